@@ -1,0 +1,1 @@
+"""The causal tracker. It knows nothing of devices, files or outputs."""
