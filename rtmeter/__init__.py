@@ -1,0 +1,33 @@
+"""Follows live music through changes of metre.
+
+The names in ``__all__`` are public. Every submodule is private, and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from rtmeter.errors import RtmeterError
+
+if TYPE_CHECKING:
+    from rtmeter.configuration import Config, load_config
+    from rtmeter.tracking.tracker import Tracker
+
+__version__ = "0.1.0"
+__all__ = ["Config", "RtmeterError", "Tracker", "__version__", "load_config"]
+
+# Imported on first use, so that the command line starts without NumPy and Numba.
+_HOMES = {
+    "Config": "rtmeter.configuration",
+    "load_config": "rtmeter.configuration",
+    "Tracker": "rtmeter.tracking.tracker",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'rtmeter' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

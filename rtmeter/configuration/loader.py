@@ -1,0 +1,108 @@
+"""Lays the defaults, a preset, a file and single overrides on top of one another."""
+
+import os
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import get_origin
+
+from rtmeter.configuration.schema import Schema
+from rtmeter.configuration.sections import Config
+from rtmeter.errors import RtmeterError
+from rtmeter.text import decode_text, reason
+
+CONFIG_FORMAT = 1
+_MAX_FILE_BYTES = 1 << 20
+_SCHEMA = Schema(Config)
+
+
+def load_config(
+    path: str | os.PathLike[str] | None = None,
+    *,
+    preset: str | None = None,
+    overrides: Iterable[str] = (),
+) -> Config:
+    """Load the defaults, then ``preset``, then the file at ``path``, then ``overrides``.
+
+    Raises RtmeterError for an unknown key or a bad value.
+
+    >>> load_config(overrides=["clock.latency_ms=12"]).clock.latency_ms
+    12.0
+    """
+    shipped = _shipped_files()
+    values = _read_file(shipped["default"])
+    if preset is not None:
+        if preset not in shipped:
+            raise RtmeterError(
+                f"no preset is called '{preset}': choose from {', '.join(shipped)}, "
+                "or give a file of your own with --config"
+            )
+        values |= _read_file(shipped[preset])
+    if path is not None:
+        values |= _read_file(Path(path))
+    values.update(map(_read_override, overrides))
+    return _SCHEMA.build(values)
+
+
+def _shipped_files() -> dict[str, Path]:
+    """The wheel carries ``config/`` inside this package; a checkout has it at the top."""
+    package = Path(__file__).resolve().parent
+    folder = package / "shipped" if (package / "shipped").is_dir() else package.parents[1] / "config"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def _read_file(path: Path) -> dict[str, object]:
+    try:
+        with path.open("rb") as file:
+            data = file.read(_MAX_FILE_BYTES + 1)
+        if len(data) > _MAX_FILE_BYTES:
+            raise RtmeterError("too large to be a config: name a TOML file")
+        return _read_document(tomllib.loads(decode_text(data)))
+    except OSError as error:
+        raise RtmeterError(f"cannot read {path} ({reason(error)}): check the path") from None
+    except (ValueError, RecursionError) as error:
+        raise RtmeterError(
+            f"{path}: not valid TOML ({error}): write 'key = value' lines under a [section]"
+        ) from None
+    except RtmeterError as error:
+        raise RtmeterError(f"{path}: {error}") from None
+
+
+def _read_document(document: dict[str, object]) -> dict[str, object]:
+    version = document.pop("format", CONFIG_FORMAT)
+    if type(version) is not int or version != CONFIG_FORMAT:
+        raise RtmeterError(
+            f"format is {version!r}, and this rtmeter reads {CONFIG_FORMAT}: "
+            f"upgrade rtmeter, or write format = {CONFIG_FORMAT}"
+        )
+    values: dict[str, object] = {}
+    for name, table in document.items():
+        if isinstance(table, dict):
+            values |= {f"{name}.{key}": value for key, value in table.items()}
+        else:
+            values[name] = table
+    return {key: _SCHEMA.check(key, value) for key, value in values.items()}
+
+
+def _read_override(override: str) -> tuple[str, object]:
+    """Read ``section.key=value``. Text needs no quotes, and a list no brackets."""
+    key, equals, text = (part.strip() for part in override.partition("="))
+    if not equals:
+        raise RtmeterError(f"'{override}' has no value: write section.key=value")
+    kind = _SCHEMA.kind(key)
+    value = _parse_value(text)
+    if kind is str and not isinstance(value, str):
+        value = text
+    if get_origin(kind) is tuple and not isinstance(value, list):
+        value = [_parse_value(item.strip()) for item in text.split(",") if item.strip()]
+    return key, _SCHEMA.check(key, value)
+
+
+def _parse_value(text: str) -> object:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        try:
+            return float(text)  # TOML refuses ".5" and "5."
+        except ValueError:
+            return text

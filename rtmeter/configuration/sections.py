@@ -1,0 +1,45 @@
+"""The sections of the config. ``config/default.toml`` holds each key's default and meaning."""
+
+from dataclasses import dataclass, field
+
+from rtmeter.tracking.settings import TrackerSettings
+
+
+@dataclass(frozen=True, slots=True)
+class InputSettings:
+    """``[input]``."""
+
+    block_frames: int = field(metadata={"range": (32, 4096)})
+    buffer_s: float = field(metadata={"range": (1.0, 60.0)})
+    poll_ms: float = field(metadata={"range": (1.0, 50.0)})
+    fit_window_s: float = field(metadata={"range": (0.5, 30.0)})
+    gap_measure_s: float = field(metadata={"range": (0.05, 0.5)})
+    stall_s: float = field(metadata={"range": (0.2, 60.0)})
+
+
+@dataclass(frozen=True, slots=True)
+class ClockSettings:
+    """``[clock]``."""
+
+    latency_ms: float = field(metadata={"range": (-1000.0, 1000.0)})
+    catch_up_beats: float = field(metadata={"range": (0.1, 16.0)})
+    max_bend: float = field(metadata={"range": (0.01, 0.5)})
+    same_beat_beats: float = field(metadata={"range": (0.1, 0.5)})
+
+
+@dataclass(frozen=True, slots=True)
+class ViewSettings:
+    """``[view]``."""
+
+    refresh_hz: float = field(metadata={"range": (1.0, 60.0)})
+    modulations: int = field(metadata={"range": (1, 50)})
+
+
+@dataclass(frozen=True, slots=True)
+class Config:
+    """Every setting, as ``config.section.key``. Get one from ``load_config``."""
+
+    tracker: TrackerSettings
+    input: InputSettings
+    clock: ClockSettings
+    view: ViewSettings
