@@ -47,7 +47,9 @@ def load_config(
 def _shipped_files() -> dict[str, Path]:
     """The wheel carries ``config/`` inside this package; a checkout has it at the top."""
     package = Path(__file__).resolve().parent
-    folder = package / "shipped" if (package / "shipped").is_dir() else package.parents[1] / "config"
+    folder = (
+        package / "shipped" if (package / "shipped").is_dir() else package.parents[1] / "config"
+    )
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 

@@ -1,0 +1,121 @@
+"""``rtmeter demo``."""
+
+import argparse
+from collections.abc import Sequence
+from itertools import pairwise
+
+from rich.table import Table
+
+from rtmeter.cli.kernels import new_tracker, warm_kernels
+from rtmeter.cli.stage import add_stage_arguments, open_gear, perform, stage_config, view_console
+from rtmeter.configuration.sections import InputSettings
+from rtmeter.errors import RtmeterError
+from rtmeter.events import Event, Meter, ModulationEvent
+from rtmeter.live.output import Output
+from rtmeter.live.show import Show
+from rtmeter.outputs.wording import clock_time, describe_meter
+from rtmeter.sources import device
+from rtmeter.sources.ring import Frames
+from rtmeter.sources.source import BlockSource
+from rtmeter.text import say
+
+_SAMPLERATE = 48_000
+# A modulation that is dated further than this from a change is not paired with it.
+_PAIRING_S = 4.0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--fast", action="store_true", help="run silently, as fast as it goes")
+    parser.add_argument("--mute", action="store_true", help="keep real time, but make no sound")
+    add_stage_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    config = stage_config(args)
+    gear = open_gear(args, config)
+    warm_kernels()
+    from rtmeter.synth.pieces import demo_piece
+
+    piece = demo_piece(_SAMPLERATE)
+    source = _DemoSource(
+        piece.audio[:, None], config.input, paced=not args.fast, aloud=not (args.fast or args.mute)
+    )
+    show = Show(source, new_tracker(_SAMPLERATE, config).process, config, realtime=not args.fast)
+    heard = _Modulations()
+    status = perform(show, [*gear, heard], args, config, animated=not args.fast)
+    played = [section for section in piece.sections if section[0] < show.status.heard_s]
+    view_console(args).print("", comparison(played, heard.events))
+    return status
+
+
+def comparison(
+    sections: Sequence[tuple[float, Meter]], modulations: Sequence[ModulationEvent]
+) -> Table:
+    """Each change that was played beside the modulation heard for it, and any heard besides."""
+    from rtmeter.tracking.classify import classify
+
+    unpaired = list(modulations)
+    rows: list[tuple[float, str, str, str]] = []
+    for (_, before), (at_s, after) in pairwise(sections):
+        played = _change(classify(before, after).type, before, after)
+        near = [event for event in unpaired if abs(event.at - at_s) <= _PAIRING_S]
+        if near:
+            event = near[0]
+            unpaired.remove(event)
+            heard = _change(event.type, event.before, event.after)
+            rows.append((at_s, played, heard, f"{event.t - at_s:.1f} s"))
+        else:
+            rows.append((at_s, played, "missed", ""))
+    rows += [
+        (event.at, "no change", _change(event.type, event.before, event.after), "")
+        for event in unpaired
+    ]
+    table = Table("At", "Played", "Heard", "Delay", box=None, pad_edge=False)
+    for at_s, *cells in sorted(rows):
+        table.add_row(clock_time(at_s), *cells)
+    return table
+
+
+def _change(kind: str, before: Meter, after: Meter) -> str:
+    return f"{kind:4} {describe_meter(before)} to {describe_meter(after)}"
+
+
+class _Modulations(Output):
+    name = "the summary"
+
+    def __init__(self) -> None:
+        self.events: list[ModulationEvent] = []
+
+    def handle(self, event: Event) -> None:
+        if isinstance(event, ModulationEvent):
+            self.events.append(event)
+
+
+class _DemoSource(BlockSource):
+    """Feeds the piece to the tracker directly, and to the speakers too if there are any."""
+
+    def __init__(self, audio: Frames, settings: InputSettings, *, paced: bool, aloud: bool) -> None:
+        super().__init__(
+            "the demo piece",
+            iter([audio]),
+            samplerate=_SAMPLERATE,
+            channels=1,
+            settings=settings,
+            paced=paced,
+        )
+        self._audio = audio
+        self._aloud = aloud
+
+    def start(self) -> None:
+        if self._aloud:
+            try:
+                self.latency_s = -device.play(self._audio, self.samplerate)
+            except RtmeterError as error:
+                self._aloud = False
+                say(f"going on without sound, because {error}")
+        super().start()
+
+    def stop(self) -> None:
+        super().stop()
+        if self._aloud:
+            device.stop_playing()

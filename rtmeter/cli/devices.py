@@ -1,0 +1,43 @@
+"""``rtmeter devices``."""
+
+import argparse
+
+from rtmeter.errors import RtmeterError
+from rtmeter.outputs.midi_ports import survey
+from rtmeter.sources.device import list_inputs
+from rtmeter.text import printable
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """It takes none."""
+
+
+def run(args: argparse.Namespace) -> int:
+    for heading, list_lines in (
+        ("Audio inputs (--device):", _audio_lines),
+        ("MIDI outputs (--midi):", _midi_lines),
+    ):
+        try:
+            lines = list_lines()
+        except RtmeterError as error:
+            lines = [f"none: {error}"]
+        print(heading, *(f"  {printable(line)}" for line in lines), sep="\n")
+    return 0
+
+
+def _audio_lines() -> list[str]:
+    return [
+        f"{device.name}  ({device.host_api}, {device.channels} in, {device.samplerate} Hz"
+        f"{', default' if device.is_default else ''})"
+        for device in list_inputs()
+    ] or ["none: PortAudio finds no sound card or server: connect one, and allow its use"]
+
+
+def _midi_lines() -> list[str]:
+    lines = []
+    for system in survey():
+        why_empty = system.fault or "nothing is connected (plug in a device, or use --midi-virtual)"
+        lines += [f"{port}  ({system.api})" for port in system.ports] or [
+            f"none on {system.api}: {why_empty}"
+        ]
+    return lines

@@ -1,0 +1,67 @@
+"""Flags and kinds of value that several commands share."""
+
+import argparse
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from rtmeter.cli.main import UsageError
+from rtmeter.configuration import Config, load_config
+from rtmeter.errors import RtmeterError
+
+_LOOPBACK = "127.0.0.1"
+
+
+def add_config_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("settings (each wins over those above it)")
+    group.add_argument("--preset", metavar="NAME", help="a set of settings that comes with rtmeter")
+    group.add_argument("--config", metavar="FILE", type=Path, help="a TOML file of your own")
+    group.add_argument(
+        "--set",
+        metavar="SECTION.KEY=VALUE",
+        action="append",
+        default=[],
+        help="one setting; may be repeated",
+    )
+
+
+def config_from(args: argparse.Namespace, more_overrides: Sequence[str] = ()) -> Config:
+    try:
+        return load_config(args.config, preset=args.preset, overrides=[*args.set, *more_overrides])
+    except RtmeterError as error:
+        raise UsageError(str(error)) from None
+
+
+def whole_number(lowest: int, highest: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not text.strip().isdecimal() or not lowest <= int(text) <= highest:
+            raise argparse.ArgumentTypeError(
+                f"got '{text}': give a whole number from {lowest} to {highest}"
+            )
+        return int(text)
+
+    return parse
+
+
+def seconds(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not value > 0:
+        raise argparse.ArgumentTypeError(f"got '{text}': give a number of seconds above 0")
+    return value
+
+
+def channel_list(text: str) -> tuple[int, ...]:
+    parts = [part.strip() for part in text.split(",")]
+    if not all(part.isdecimal() and int(part) > 0 for part in parts):
+        raise argparse.ArgumentTypeError(f"got '{text}': give channels from 1, as in 3,4")
+    return tuple(dict.fromkeys(map(int, parts)))
+
+
+def host_and_port(text: str) -> tuple[str, int]:
+    host, _, port = text.strip().rpartition(":")
+    if not port.isdecimal() or not 0 < int(port) < 65_536 or "/" in host:
+        raise argparse.ArgumentTypeError(f"got '{text}': give HOST:PORT, as in {_LOOPBACK}:9000")
+    return host.strip("[]") or _LOOPBACK, int(port)

@@ -1,0 +1,78 @@
+"""Drains a source's ring, keeping the stream's time true when audio is lost."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from rtmeter.configuration.sections import InputSettings
+from rtmeter.live.sample_clock import SampleClock
+from rtmeter.sources.ring import Frames
+from rtmeter.sources.source import Source, check_channels
+
+
+class Intake:
+    """Gives the chosen channels (from 1; none means all), with silence in place of lost audio."""
+
+    def __init__(self, source: Source, channels: Sequence[int], settings: InputSettings) -> None:
+        check_channels(channels, source.channels, source.name)
+        self._source = source
+        self._columns = [number - 1 for number in channels] or list(range(source.channels))
+        self._clock = SampleClock(settings.fit_window_s)
+        self._gap_measure_s = settings.gap_measure_s
+        self._seen_frames = 0
+        self._seen_driver_overruns = 0
+        self._unwritten_frames = 0
+        self._gap_deadline_s: float | None = None
+        self._gap_s = math.inf
+        self.overruns = 0
+
+    def wall_s(self, audio_s: float) -> float:
+        """The system time at which a moment of the stream sounds."""
+        return self._clock.wall_s(audio_s) - self._source.latency_s
+
+    def drain(self) -> Iterator[Frames]:
+        """Yield whatever has come since the last call. Never waits."""
+        written_frames, arrival_s = self._source.ring.stamp
+        if written_frames == self._seen_frames:
+            return
+        self._seen_frames = written_frames
+        gap_frames = self._driver_gap_frames(written_frames, arrival_s)
+        if gap_frames is None:
+            return
+        self._unwritten_frames += gap_frames
+        self._clock.observe(self._audio_s(written_frames), arrival_s)
+        lost_frames, block = self._source.ring.read()
+        self.overruns += lost_frames > 0
+        yield from self._silence(gap_frames + lost_frames)
+        yield block[:, self._columns]
+
+    def _audio_s(self, written_frames: int) -> float:
+        return (written_frames + self._unwritten_frames) / self._source.samplerate
+
+    def _driver_gap_frames(self, written_frames: int, arrival_s: float) -> int | None:
+        """Frames that the driver has lost, or None while that is being measured.
+
+        A driver says only that it lost some. Every later block then seems late by the length of
+        the gap, so the least lateness over a short while measures it.
+        """
+        fresh = self._source.driver_overruns - self._seen_driver_overruns
+        self._seen_driver_overruns += fresh
+        self.overruns += fresh
+        if fresh and self._clock.is_fitted:
+            self._gap_s = math.inf
+            if self._gap_deadline_s is None:
+                self._gap_deadline_s = arrival_s + self._gap_measure_s
+        if self._gap_deadline_s is None:
+            return 0
+        lateness_s = arrival_s - self._clock.wall_s(self._audio_s(written_frames))
+        self._gap_s = min(self._gap_s, lateness_s)
+        if arrival_s < self._gap_deadline_s:
+            return None
+        self._gap_deadline_s = None
+        return max(round(self._gap_s * self._source.samplerate), 0)
+
+    def _silence(self, frames: int) -> Iterator[Frames]:
+        step_frames = self._source.samplerate
+        for first in range(0, frames, step_frames):
+            yield np.zeros((min(step_frames, frames - first), len(self._columns)), dtype=np.float32)

@@ -1,0 +1,1 @@
+"""Where events and time go: OSC, MIDI clock, the log and the terminal."""

@@ -1,0 +1,52 @@
+"""Plain lines, for when there is no terminal to draw on; and notices, either way."""
+
+from typing import TextIO
+
+from rtmeter.events import Event, MeterEvent, ModulationEvent, StateEvent
+from rtmeter.live.output import Output
+from rtmeter.live.status import Status
+from rtmeter.live.timeline import Timeline
+from rtmeter.outputs.wording import clock_time, describe_levels, describe_meter, describe_modulation
+from rtmeter.text import say
+
+_NOTICE_POLL_S = 0.2
+
+
+class PlainView(Output):
+    """A line for each change of state or metre, and for each modulation."""
+
+    name = "the view"
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def handle(self, event: Event) -> None:
+        match event:
+            case StateEvent():
+                words = str(event.state)
+            case MeterEvent(meter=meter):
+                words = f"metre {meter.label}: {describe_meter(meter)}"
+                words += f", levels {describe_levels(meter)}"
+            case ModulationEvent():
+                words = f"modulation at {clock_time(event.at)}, {describe_modulation(event)}"
+            case _:
+                return
+        self._stream.write(f"{clock_time(event.t):>8}  {words}\n")
+        self._stream.flush()
+
+
+class NoticeOutput(Output):
+    """Prints the show's notices on standard error, so that no other thread waits for it."""
+
+    name = "standard error"
+
+    def __init__(self, status: Status) -> None:
+        self._notices = status.notices
+
+    def advance(self, timeline: Timeline | None, now_s: float) -> float:
+        self.flush()
+        return now_s + _NOTICE_POLL_S
+
+    def flush(self) -> None:
+        while self._notices:
+            say(self._notices.popleft())

@@ -1,0 +1,134 @@
+"""The live view on a terminal."""
+
+import math
+from collections import deque
+
+from rich.console import Console
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from rtmeter.configuration import Config
+from rtmeter.events import Event, Meter, MeterEvent, ModulationEvent, State, StateEvent
+from rtmeter.live.clock import BeatClock
+from rtmeter.live.output import Output
+from rtmeter.live.status import Status
+from rtmeter.live.timeline import Timeline
+from rtmeter.outputs.wording import clock_time, describe_levels, describe_modulation, signature
+from rtmeter.text import printable
+
+_STATE_STYLES = {
+    "silent": "reverse",
+    "searching": "bold black on yellow",
+    "locked": "bold black on green",
+    "coasting": "bold black on cyan",
+}
+_ALARM_STYLE = "bold white on red"
+_LEVEL_FLOOR_DB = -60.0
+_LEVEL_CELLS = 30
+_CLIPPING_PEAK = 0.99
+
+
+class TerminalView(Output):
+    """Redraws in place. Every cell is a ``Text``, so nothing in a name is read as markup."""
+
+    name = "the view"
+
+    def __init__(self, console: Console, status: Status, config: Config) -> None:
+        self._status = status
+        self._live = Live(
+            console=console,
+            auto_refresh=False,
+            redirect_stdout=False,
+            redirect_stderr=Console(stderr=True).is_terminal,
+        )
+        self._interval_s = 1 / config.view.refresh_hz
+        self._redraw_s = -math.inf
+        self._beats = BeatClock(config.clock)
+        self._place: int | None = None
+        self._state: State = "silent"
+        self._meter: Meter | None = None
+        self._modulations: deque[ModulationEvent] = deque(maxlen=config.view.modulations)
+        self._timeline: Timeline | None = None
+
+    def handle(self, event: Event) -> None:
+        match event:
+            case StateEvent():
+                self._state = event.state
+            case MeterEvent():
+                self._meter = event.meter
+            case ModulationEvent():
+                self._meter = event.after
+                self._modulations.appendleft(event)
+
+    def advance(self, timeline: Timeline | None, now_s: float) -> float:
+        self._timeline = timeline
+        place = self._beats.take(timeline, now_s) if timeline else None
+        if place or now_s >= self._redraw_s:
+            self._place = place or self._place
+            self._redraw_s = now_s + self._interval_s
+            self._live.start()
+            self._live.update(self.picture(), refresh=True)
+        return min(self._redraw_s, self._beats.due_s(timeline, now_s) if timeline else math.inf)
+
+    def close(self) -> None:
+        self._live.update(self.picture())
+        self._live.stop()
+
+    def picture(self) -> Table:
+        timeline = self._timeline if self._timeline and self._timeline.is_heard else None
+        meter = self._meter if timeline else None
+        rows = [
+            ("input", Text(printable(self._status.input_name))),
+            ("level", self._level()),
+            ("state", self._state_line(timeline)),
+            ("tempo", Text(f"{timeline.bpm:.1f} BPM" if timeline else "-", "bold")),
+            ("metre", Text(f"{signature(meter)}  section {meter.label}" if meter else "-", "bold")),
+            ("beat", self._bar(timeline) if timeline else Text("-")),
+            ("levels", Text(describe_levels(meter) if meter else "-")),
+        ]
+        rows += [
+            ("failed", Text(printable(f"{name}: {fault}"), _ALARM_STYLE))
+            for name, fault in self._status.faults.copy().items()
+            if fault
+        ]
+        rows += [
+            (clock_time(event.at), Text(describe_modulation(event))) for event in self._modulations
+        ]
+        table = Table.grid(padding=(0, 2))
+        table.add_column(justify="right", min_width=7)
+        table.add_column(no_wrap=True, overflow="crop")
+        for label, content in rows:
+            table.add_row(Text(label), content)
+        return table
+
+    def _level(self) -> Text:
+        status = self._status
+        if status.is_stalled:
+            return Text(" NO AUDIO IS COMING ", _ALARM_STYLE)
+        level_db = max(20 * math.log10(max(status.peak, 1e-9)), _LEVEL_FLOOR_DB)
+        lit = min(round(_LEVEL_CELLS * (1 - level_db / _LEVEL_FLOOR_DB)), _LEVEL_CELLS)
+        line = Text.assemble(
+            ("#" * lit, "red" if status.peak >= _CLIPPING_PEAK else "green"),
+            ("." * (_LEVEL_CELLS - lit), "dim"),
+            f" {level_db:4.0f} dB  ",
+        )
+        if status.overruns:
+            line.append(f" overruns: {status.overruns} ", _ALARM_STYLE)
+        return line
+
+    def _state_line(self, timeline: Timeline | None) -> Text:
+        return Text.assemble(
+            (f" {self._state.upper()} ", _STATE_STYLES[self._state]),
+            f"  {clock_time(self._status.heard_s)}",
+            f"  confidence {timeline.confidence:.0%}" if timeline else "",
+        )
+
+    def _bar(self, timeline: Timeline) -> Text:
+        line = Text()
+        for place in range(1, timeline.beats_per_bar + 1):
+            if place == self._place:
+                line.append(f" [{place}] ", "bold black on yellow" if place == 1 else "reverse")
+            else:
+                line.append(f"  {place}  ")
+        return line

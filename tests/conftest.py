@@ -1,0 +1,18 @@
+import pytest
+import soundfile
+
+from rtmeter.synth.pieces import Section, make_piece
+
+
+@pytest.fixture(scope="session")
+def piece():
+    """24 s of 4/4 at 120, then 15 s of 6/8 at 80."""
+    sections = [Section(bars=12), Section(bpm=80.0, bars=10, beats_per_bar=2, divisions=(3,))]
+    return make_piece(sections, samplerate=48_000)
+
+
+@pytest.fixture(scope="session")
+def piece_path(piece, tmp_path_factory):
+    path = tmp_path_factory.mktemp("piece") / "piece.wav"
+    soundfile.write(path, piece.audio, piece.samplerate, "FLOAT")
+    return path

@@ -1,0 +1,101 @@
+"""Private sound servers that need no sound card."""
+
+import ctypes.util
+import importlib.util
+import os
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import ROOT, missing, need, wait_until
+
+LIST_DEVICES = "import sounddevice; print(list(sounddevice.query_devices()))"
+
+
+class Rig:
+    """Runs programs that can reach no sound server but its own, and ends them in reverse order."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.processes = []
+        nowhere = f"unix:path={folder}/none"
+        self.environment = os.environ | {
+            "DBUS_SESSION_BUS_ADDRESS": nowhere,
+            "DBUS_SYSTEM_BUS_ADDRESS": nowhere,
+            "JACK_DEFAULT_SERVER": f"rtmeter{os.getpid()}",
+            "JACK_NO_AUDIO_RESERVATION": "1",
+            "JACK_NO_START_SERVER": "1",
+            "PULSE_SERVER": f"unix:{folder}/socket",
+            "PULSE_SINK": "rig",
+            "PULSE_SOURCE": "rig.monitor",
+            "PULSE_STATE_PATH": f"{folder}/state",
+            "XDG_CONFIG_HOME": f"{folder}/config",
+            "XDG_RUNTIME_DIR": str(folder),
+        }
+
+    def start(self, name, *command):
+        with (self.folder / f"{name}.txt").open("wb") as output:
+            process = subprocess.Popen(
+                command, cwd=ROOT, env=self.environment, stdout=output, stderr=subprocess.STDOUT
+            )
+        self.processes.append(process)
+        return process
+
+    def output(self, name):
+        return (self.folder / f"{name}.txt").read_text()
+
+    def run(self, *command):
+        return subprocess.run(
+            command, cwd=ROOT, env=self.environment, capture_output=True, text=True, timeout=180
+        )
+
+    def close(self):
+        for process in reversed(self.processes):
+            process.terminate()
+            try:
+                process.wait(10)
+            except subprocess.TimeoutExpired:
+                process.kill()
+                process.wait()
+
+
+@pytest.fixture
+def rig(tmp_path_factory):
+    rig = Rig(tmp_path_factory.mktemp("rig"))  # a socket's path must be short
+    yield rig
+    rig.close()
+
+
+@pytest.fixture
+def pulseaudio(rig):
+    need("pulseaudio", "paplay", "pactl")
+    if not ctypes.util.find_library("portaudio"):
+        missing("the PortAudio library")
+    server = rig.start(
+        "pulseaudio",
+        *("pulseaudio", "-n", "--daemonize=no", "--exit-idle-time=-1", "--use-pid-file=no"),
+        *("--disable-shm=yes", "--realtime=no", "--high-priority=no"),
+        *(
+            "-L",
+            "module-null-sink sink_name=rig rate=48000 channels=1 format=float32le norewinds=1",
+        ),
+        *("-L", f"module-native-protocol-unix socket={rig.folder}/socket auth-anonymous=1"),
+    )
+    wait_until(lambda: rig.run("pactl", "info").returncode == 0, "PulseAudio", 30)
+    if "'pulse'" not in rig.run(sys.executable, "-c", LIST_DEVICES).stdout:
+        missing("ALSA's pulse plugin")
+    return server
+
+
+@pytest.fixture
+def jack(rig):
+    need("jackd", "jack_wait", "jack_connect", "jack_midi_dump", "stdbuf")
+    if not importlib.util.find_spec("rtmidi"):
+        missing("python-rtmidi")
+    name = rig.environment["JACK_DEFAULT_SERVER"]
+    server = rig.start("jackd", "jackd", "-n", name, "-r", "-S", "-d", "dummy", "-p", "1024")
+    assert rig.run("jack_wait", "-w", "-t", "30").returncode == 0, rig.output("jackd")
+    rig.start("midi", "stdbuf", "-oL", "jack_midi_dump", "-a", "monitor")
+    wait_until(lambda: "monitor:input" in rig.run("jack_lsp").stdout, "jack_midi_dump", 30)
+    return server
