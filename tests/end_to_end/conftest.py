@@ -3,6 +3,7 @@
 import ctypes.util
 import importlib.util
 import os
+import signal
 import subprocess
 import sys
 
@@ -52,7 +53,7 @@ class Rig:
 
     def close(self):
         for process in reversed(self.processes):
-            process.terminate()
+            process.send_signal(signal.SIGINT)  # on SIGTERM, jack_midi_dump leaves jackd waiting
             try:
                 process.wait(10)
             except subprocess.TimeoutExpired:

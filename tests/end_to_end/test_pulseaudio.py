@@ -10,7 +10,7 @@ def start_oscdump(rig):
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    rig.start("osc", "oscdump", "-L", f"osc.udp://127.0.0.1:{port}")
+    rig.start("osc", "oscdump", "-L", str(port))  # it takes no address to bind to
     return port
 
 
