@@ -27,7 +27,9 @@ def superflux(magnitudes: F32, state: F32, rate: float, edges: I64, out: F32) ->
         overall += mean[b]
     floor = np.float32(GLOBAL_SHARE) * overall / np.float32(bands)
     for b in range(bands):
-        level[b] = np.log(np.float32(1) + magnitudes[b] / (np.float32(BAND_SHARE) * mean[b] + floor))
+        level[b] = np.log(
+            np.float32(1) + magnitudes[b] / (np.float32(BAND_SHARE) * mean[b] + floor)
+        )
     total = 0.0
     for g in range(edges.size - 1):
         rise = fresh = height = np.float32(0)

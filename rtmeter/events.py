@@ -127,4 +127,23 @@ class ModulationEvent:
         }
 
 
-Event = StartEvent | StateEvent | MeterEvent | BeatEvent | ModulationEvent
+@dataclass(frozen=True, slots=True)
+class ControlEvent:
+    """A performer's correction, made at ``at``."""
+
+    t: float
+    at: float
+    control: str
+    value: float | None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "event": "control",
+            "t": round(self.t, 4),
+            "at": round(self.at, 4),
+            "control": self.control,
+            "value": self.value,
+        }
+
+
+Event = StartEvent | StateEvent | MeterEvent | BeatEvent | ModulationEvent | ControlEvent

@@ -122,7 +122,9 @@ class Grid:
         if rule in ("back", "off", "middle"):
             return dict.fromkeys(self._steps(rule, rng), 0.95)
         depth = rng.uniform(0.2, 1.3)
-        return {s: float(self.weights[s] ** depth) for s in self._steps(rule, rng) if s < self.steps}
+        return {
+            s: float(self.weights[s] ** depth) for s in self._steps(rule, rng) if s < self.steps
+        }
 
     def _some(self, share: float, bias: float, rng: np.random.Generator) -> list[int]:
         return [int(s) for s in np.flatnonzero(rng.random(self.steps) < share * self.weights**bias)]

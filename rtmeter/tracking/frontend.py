@@ -20,7 +20,33 @@ HARMONY_EVERY_FRAMES = 5
 HARMONY_RATES = np.array([0.5, 0.15, 0.06, 0.012], np.float32)
 WHITENING_FRAMES = 150
 GROUP_EDGES = np.array(
-    [0, 1, 2, 3, 4, 6, 8, 11, 14, 18, 23, 29, 36, 43, 50, 57, 64, 71, 78, 86, 94, 102, 110, 117, 124]
+    [
+        0,
+        1,
+        2,
+        3,
+        4,
+        6,
+        8,
+        11,
+        14,
+        18,
+        23,
+        29,
+        36,
+        43,
+        50,
+        57,
+        64,
+        71,
+        78,
+        86,
+        94,
+        102,
+        110,
+        117,
+        124,
+    ]
 )
 GROUPS = len(GROUP_EDGES) - 1
 FEATURES = 3 * GROUPS + 2 * len(HARMONY_RATES)

@@ -1,0 +1,1 @@
+"""Comparisons, profiling, tuning and training. Not installed."""

@@ -1,0 +1,1 @@
+"""Make the weights that the tracker ships. See docs/training.md."""

@@ -1,0 +1,161 @@
+"""Train the metre network: python -m bench.training.metre CLIPS ACCENTS.npz OUT.npz"""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from bench.training.accents import AccentNet
+from bench.training.examples import Example, Examples
+from bench.training.fitting import fit, load
+from rtmeter.tracking import periodicity as lag
+from rtmeter.tracking.accents import FIRST_PHASE
+from rtmeter.tracking.metre import AGE_STEP_S, AGES, KINDS, SETTLED_KEEP
+
+STEPS, BATCH, REUSE = 140, 8, 4
+FILTERS, WIDTH, WHOLE = 12, 32, 64
+SPAN_S = AGES * AGE_STEP_S
+
+
+class MetreNet(nn.Module):
+    """One small LSTM for each candidate tempo, with shared weights, and one for the whole."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.filters = nn.Linear(4 * lag.COLUMNS, FILTERS)
+        self.gather = nn.Linear(FILTERS * len(lag.SHIFTS), WIDTH)
+        self.place = nn.Parameter(torch.zeros(6, WIDTH))
+        self.each = nn.LSTM(WIDTH, WIDTH, batch_first=True)
+        self.each_head = nn.Linear(WIDTH, 13)
+        self.whole = nn.LSTM(4 * WIDTH, WHOLE, batch_first=True)
+        self.whole_head = nn.Linear(WHOLE, 1 + len(KINDS) + AGES)
+        for lstm in (self.each, self.whole):
+            width = lstm.hidden_size
+            lstm.bias_hh_l0.data[width : 2 * width] = torch.linspace(0, 3, width)
+            lstm.bias_hh_l0.data[:width] = -torch.linspace(0, 2, width)
+
+    def forward(self, lags: Tensor, loudness: Tensor) -> tuple[Tensor, Tensor]:
+        batch, steps = lags.shape[:2]
+        padded = functional.pad(lags, (0, 0, 1, 2))
+        near = torch.cat([padded[:, :, i : i + lag.BINS] for i in range(4)], -1)
+        filtered = torch.relu(self.filters(near)).transpose(1, 2).contiguous()
+        x = self.gather(torch.cat([filtered[:, s : s + lag.TEMPI] for s in lag.SHIFTS], -1))
+        place = functional.interpolate(
+            self.place.T[None], lag.TEMPI, mode="linear", align_corners=True
+        )
+        x = torch.relu(x + place[0].T[:, None].to(x.dtype))
+        hidden = self.each(x.flatten(0, 1))[0].unflatten(0, (batch, lag.TEMPI)).transpose(1, 2)
+        each = self.each_head(hidden).float()
+        now = each[..., 0].softmax(-1).detach()
+        ago = torch.arange(steps)[:, None] - torch.arange(steps)
+        memory = torch.where(ago > 0, (1 - SETTLED_KEEP) * SETTLED_KEEP ** (ago - 1.0), 0)
+        settled = memory @ now
+        classes = each[..., 1:].detach().unflatten(-1, (2, 6)).softmax(-1).flatten(-2)
+        shape = (now[..., None] * classes).sum(2)
+        usual = (memory @ shape).float()
+        gains = (shape * (torch.log(shape + 0.01) - torch.log(usual + 0.01))).unflatten(-1, (2, 6))
+        pooled = (torch.stack([now, settled], 2) @ hidden).flatten(2)
+        wide = functional.pad(now, (4, 3))
+        shifts = torch.stack(
+            [(wide[..., i : i + lag.TEMPI] * settled).sum(-1) for i in range(8)], -1
+        )
+        octaves = [(now.roll(s, -1) * settled).sum(-1) for s in (-24, 24)]
+        sure = torch.stack([now.amax(-1), settled.amax(-1).float(), *octaves], -1)
+        compared = [2 * shape, 2 * usual, gains.flatten(-2), gains.sum(-1)]
+        extra = functional.pad(torch.cat([3 * shifts, 2 * sure, loudness, *compared], -1), (0, 6))
+        whole = self.whole(torch.cat([pooled.float(), extra.float()], -1))[0]
+        return each, self.whole_head(whole).float()
+
+
+def observe(accent_net: AccentNet, examples: list[Example]) -> list[tuple[Tensor, ...]]:
+    with torch.no_grad(), torch.autocast("cpu"):
+        out = accent_net(torch.from_numpy(np.stack([e.features for e in examples])))[0]
+    heard = torch.cat([out[..., :FIRST_PHASE].sigmoid(), out[..., FIRST_PHASE:].softmax(-1)], -1)
+    observed = []
+    for example, accents in zip(examples, heard.numpy()):
+        periodicity = lag.Periodicity()
+        rows = np.hstack([example.features, example.chroma, accents])
+        lags = np.empty((len(rows) // lag.STEP_FRAMES, lag.BINS, lag.COLUMNS), "f4")
+        loudness = np.empty((len(lags), lag.CHANNELS), "f4")
+        for i, step in enumerate(rows.reshape(len(lags), lag.STEP_FRAMES, -1)):
+            periodicity.push(step)
+            lags[i], loudness[i] = periodicity.lags, periodicity.loudness
+        arrays = map(torch.from_numpy, (loudness, *targets(example, len(lags))))
+        observed.append((torch.from_numpy(lags).bfloat16(), *arrays))
+    return observed
+
+
+def targets(example: Example, steps: int) -> tuple[np.ndarray, ...]:
+    beats, now_s = example.beats, np.arange(1, steps + 1) * lag.STEP_S
+    row = beats[np.searchsorted(beats["start_s"], now_s, "right") - 1]
+    off = np.log2(row["bpm"][:, None] / lag.TEMPI_BPM) * lag.BINS_PER_OCTAVE
+    tempo = np.exp(-0.5 * (off / 0.55) ** 2) + 1e-12
+    tempo *= (row["per_bar"] > 0)[:, None] / tempo.sum(1, keepdims=True)
+    changed, known = np.zeros((steps, len(KINDS)), "f4"), np.ones((steps, len(KINDS)), "f4")
+    age = np.zeros((steps, AGES), "f4")
+    for i in np.flatnonzero(example.changes.any(1)):
+        ago_s, kinds = now_s - beats["start_s"][i], example.changes[i]
+        recent = (ago_s > 0) & (ago_s < SPAN_S)
+        if beats["start_s"][i] < 5:  # too little was heard of what came before
+            kinds = -np.abs(kinds)
+        changed[np.ix_(recent, kinds > 0)] = 1
+        known[np.ix_(recent, kinds < 0)] = 0
+        known[np.ix_((ago_s >= SPAN_S - 1) & (ago_s < SPAN_S + 1), kinds != 0)] = 0
+        if kinds.max() > 0:
+            bump = np.exp(-0.5 * (ago_s[recent, None] / AGE_STEP_S - np.arange(AGES)) ** 2 / 0.5)
+            age[recent] = bump / bump.sum(1, keepdims=True)
+    bar = np.where(row["per_bar"] > 0, row["per_bar"] - 2, -1).astype(np.int64)
+    heard = np.where(row["per_bar"] > 0, row["heard"], -1).astype(np.int64)
+    return tempo.astype("f4"), bar, heard, changed, known, age
+
+
+def measure(model: MetreNet, batch: list[tuple[Tensor, ...]]) -> dict[str, Tensor]:
+    lags, loudness, tempo, bar, heard, changed, known, age = map(torch.stack, zip(*batch))
+    with torch.autocast("cpu"):
+        each, whole = model(lags, loudness)
+    at_truth = (tempo[..., None] * each[..., 1:]).sum(2).flatten(0, 1)
+    binary = functional.binary_cross_entropy_with_logits
+    return {
+        "tempo": -0.6 * (tempo * each[..., 0].log_softmax(-1)).sum(-1).mean(),
+        "bar": functional.cross_entropy(at_truth[:, :6], bar.flatten(), ignore_index=-1),
+        "divisions": 0.6
+        * functional.cross_entropy(at_truth[:, 6:], heard.flatten(), ignore_index=-1),
+        "metred": binary(whole[..., 0], (bar >= 0).float()),
+        "change": 8 * binary(whole[..., 1 : 1 + len(KINDS)], changed, known),
+        "age": -0.5 * (age * whole[..., 1 + len(KINDS) :].log_softmax(-1)).sum(-1).mean(),
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("clips", type=Path)
+    parser.add_argument("accents", type=Path)
+    parser.add_argument("out", type=Path)
+    parser.add_argument("--steps", type=int, default=6000)
+    parser.add_argument("--start", type=Path, help="weights to go on from")
+    parser.add_argument("--seed", type=int, default=0)
+    args = parser.parse_args()
+    torch.manual_seed(args.seed)
+    model, accent_net, rng = MetreNet(), AccentNet(), np.random.default_rng(args.seed)
+    examples, pool = Examples(args.clips), []
+    load(accent_net, args.accents)
+    if args.start:
+        load(model, args.start)
+
+    def losses() -> dict[str, Tensor]:
+        # Making an example costs as much as learning from it, so each is used about REUSE times.
+        if len(pool) < 200 or rng.random() < 1 / REUSE:
+            frames = STEPS * lag.STEP_FRAMES
+            drawn = [examples.draw(frames, rng, edit_share=0.45) for _ in range(BATCH)]
+            pool.extend(observe(accent_net, drawn))
+            del pool[:-1200]
+        return measure(model, [pool[i] for i in rng.integers(len(pool), size=BATCH)])
+
+    fit(model, losses, steps=args.steps, rate=6e-3, out=args.out)
+
+
+if __name__ == "__main__":
+    main()

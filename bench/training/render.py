@@ -1,0 +1,167 @@
+"""Render training clips: python -m bench.training.render MIDI_FOLDER OUT --banks *.sf2
+
+A clip holds the spectra of two stems, drums and the rest, so that training can remix them.
+"""
+
+import argparse
+import pickle
+import subprocess
+import tempfile
+from pathlib import Path
+
+import fluidsynth
+import numpy as np
+import soundfile
+from numpy.typing import NDArray
+from scipy.signal import oaconvolve, resample_poly
+
+from bench.training import material
+from bench.training.material import DRUMS, LEAD, Rng, Table
+from rtmeter.synth import voices
+from rtmeter.synth.score import Note, Part
+from rtmeter.tracking import frontend as fe
+
+RATE = 24_000
+HOP = RATE // fe.FRAME_HZ
+Audio = NDArray[np.float32]
+_BANKS = (
+    (fe.FilterBank(RATE, fe.BIN_HZ, fe.quarter_tones_hz()), 1),
+    (fe.FilterBank(RATE, fe.HARMONY_BIN_HZ, fe.semitones_hz()), fe.HARMONY_EVERY_FRAMES),
+)
+
+
+def spectra(audio: Audio) -> list[NDArray[np.float16]]:
+    """The front end's two magnitude spectrograms, of the audio scaled to unit power."""
+    audio = (audio / (audio.std() + 1e-5)).astype(np.float32)
+    out = []
+    for bank, every in _BANKS:
+        padded = np.concatenate([np.zeros(bank.size, np.float32), audio])
+        ends = range(HOP * every, audio.size + 1, HOP * every)
+        out.append(np.array([bank.analyse(padded[e : e + bank.size]).copy() for e in ends], "f2"))
+    return out
+
+
+class Sampler:
+    def __init__(self, banks: list[Path]) -> None:
+        options = {"synth.reverb.active": 0, "synth.chorus.active": 0, "synth.polyphony": 48}
+        self.synth = fluidsynth.Synth(gain=0.4, samplerate=RATE, **options)
+        self.banks = [self.synth.sfload(str(bank)) for bank in banks]
+
+    def play(self, notes: Table, size: int, rng: Rng) -> Audio:
+        synth, audio, done = self.synth, np.zeros(size, np.float32), 0
+        banks, programs = rng.choice(self.banks, 16), {}
+        events = [(n[0], 1, *n[2:]) for n in notes.tolist()]
+        events += [(n[0] + max(n[1] - 0.01, 0.03), 0, *n[2:]) for n in notes.tolist()]
+        if rng.random() < 0.6 and np.any(notes["channel"] == LEAD):  # a singer's slides
+            times_s = np.arange(0, size / RATE, 0.03)
+            slide = np.convolve(rng.normal(0, 700, times_s.size), np.hanning(8), "same")
+            bends = np.clip(slide + 1200 * np.sin(35 * times_s), -8000, 8000)
+            events += [(t, 2, LEAD, 0, int(bend), 0) for t, bend in zip(times_s, bends)]
+        synth.system_reset()
+        for channel in range(16):
+            synth.cc(channel, 7, int(rng.integers(80, 120)))
+        for at_s, kind, channel, program, key, velocity in [*sorted(events), (1e9, 0, 0, 0, 0, 0)]:
+            until = min(round(at_s * RATE / 64) * 64, size)
+            if until > done:
+                audio[done:until] = synth.get_samples(until - done)[::2]
+                done = until
+            if kind == 1:
+                if programs.get(channel) != program:
+                    programs[channel], kit = program, 128 * (channel == DRUMS)
+                    bank = int(banks[channel])
+                    known = synth.sfpreset_name(bank, kit, program) is not None
+                    synth.program_select(channel, bank, kit, program * known)
+                synth.noteon(channel, key, velocity)
+            elif kind == 2:
+                synth.pitch_bend(channel, key)
+            else:
+                synth.noteoff(channel, key)
+        return audio / 32768
+
+
+def _synthesised(notes: Table, size: int, seed: int) -> Audio:
+    parts: dict[int, Part] = {0: "bass", 2: "pad", DRUMS: "drums", LEAD: "lead"}
+    played = [
+        Note(max(at_s, 0), max(length_s, 0), parts.get(channel, "chords"), key, velocity / 127, 0)
+        for at_s, length_s, channel, _, key, velocity in notes.tolist()
+    ]
+    return voices.render(played, length_s=size / RATE, samplerate=RATE, seed=seed)
+
+
+def _in_a_room(audio: Audio, rng: Rng) -> Audio:
+    if rng.random() < 0.3:
+        audio = np.tanh(audio / (audio.std() + 1e-6) * rng.uniform(0.2, 1))
+    if rng.random() < 0.15:
+        return audio
+    decay_s = rng.uniform(0.3, 1.8)
+    t = np.arange(int(0.7 * decay_s * RATE)) / RATE
+    response = rng.normal(size=t.size) * 10 ** (-3 * t / decay_s) * (t > rng.uniform(0.005, 0.04))
+    response = np.convolve(response, np.ones(rng.integers(1, 4)), "same")
+    response *= 10 ** (rng.uniform(-20, -2) / 20) / np.linalg.norm(response)
+    response[0] = 1
+    if rng.random() < 0.15:
+        response[int(rng.uniform(0.08, 0.2) * RATE)] = rng.uniform(0.1, 0.35)
+    return np.asarray(oaconvolve(audio, response.astype(np.float32))[: audio.size], np.float32)
+
+
+def render_clip(notes: Table, beats: Table, sampler: Sampler, seed: int, path: Path) -> None:
+    rng = np.random.default_rng([seed, 1])
+    size = int((beats["start_s"][-1] + beats["length_s"][-1]) * 10 + 3) * RATE // 10
+    is_drum, arrays = notes["channel"] == DRUMS, {}
+    plain = beats["written"][0] >= 0 and rng.random() < 0.12
+    for name, stem in (("drums", notes[is_drum]), ("rest", notes[~is_drum])):
+        synthetic = plain or (name == "drums" and rng.random() < 0.1)
+        audio = _synthesised(stem, size, seed) if synthetic else sampler.play(stem, size, rng)
+        audio = audio if plain else _in_a_room(audio, rng)
+        bands, semitones = spectra(audio * (len(stem) > 0))
+        arrays |= {f"{name}_bands": bands, f"{name}_semitones": semitones}
+    np.savez(path, beats=beats, hits=notes[is_drum][["start_s", "key", "velocity"]], **arrays)
+
+
+def render_speech(path: Path) -> None:
+    """Made-up words in many voices, which stand in for singers and a talking crowd."""
+    rng, pieces = np.random.default_rng(0), []
+    for _ in range(80):
+        words = (
+            "".join(
+                rng.choice(list("bdfghklmnprstvwy")) + rng.choice(list("aeiou")) for _ in range(n)
+            )
+            + rng.choice(["", "", "s", "t", "n", ",", "?"])
+            for n in rng.integers(1, 4, 30)
+        )
+        voice = f"en+{rng.choice(['m1', 'm3', 'm7', 'f1', 'f2', 'f4'])}"
+        with tempfile.NamedTemporaryFile(suffix=".wav") as file:
+            speed, pitch = str(rng.integers(80, 200)), str(rng.integers(30, 99))
+            command = ["espeak-ng", "-v", voice, "-s", speed, "-p", pitch, "-w", file.name]
+            subprocess.run([*command, " ".join(words)], check=True)
+            pieces.append(resample_poly(soundfile.read(file.name)[0], rng.integers(8, 13), 10))
+    bands, semitones = spectra(np.concatenate(pieces))
+    np.savez(path, bands=bands, semitones=semitones)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("midi", type=Path)
+    parser.add_argument("out", type=Path)
+    parser.add_argument("--banks", type=Path, nargs="+", required=True)
+    parser.add_argument("--seeds", type=int, nargs=2, default=[0, 3000], metavar=("FROM", "TO"))
+    args = parser.parse_args()
+    args.out.mkdir(parents=True, exist_ok=True)
+    cache = args.out / "songs.pickle"
+    if not cache.exists():
+        read = (material.read_song(path) for path in sorted(args.midi.rglob("*.mid")))
+        cache.write_bytes(pickle.dumps([song for song in read if song]))
+        render_speech(args.out / "speech.npz")
+    songs, sampler = pickle.loads(cache.read_bytes()), Sampler(args.banks)
+    for seed in range(*args.seeds):
+        index = seed // 2 % len(songs)
+        notes, beats = (
+            material.generated(seed) if seed % 2 else material.excerpt(songs[index], seed)
+        )
+        if len(notes) > 40 and beats["start_s"][-1] > 20:
+            name = f"made_{seed}_{seed // 2}" if seed % 2 else f"song_{seed}_{index}"
+            render_clip(notes, beats, sampler, seed, args.out / f"{name}.npz")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,135 @@
+"""Announce beats: those of the grid, or those that a performer has asked for.
+
+A corrected beat is still laid on the grid, so many grid beats apart and from some position. So it
+drifts with the band, while nothing that the tracker hears can undo it.
+"""
+
+import math
+
+from rtmeter.events import BeatEvent
+from rtmeter.tracking.bars import Bars
+from rtmeter.tracking.grid import Grid
+from rtmeter.tracking.tuning import P
+
+_STRIDES = (1, 2, 1 / 2, 3 / 2, 2 / 3, 4 / 3, 3 / 4, 3, 1 / 3, 4, 1 / 4)
+_SNAP_SHARE = 0.03
+_SNAP_S = 0.06
+_LATE_S = 0.04
+
+
+class Announcer:
+    def __init__(self, grid: Grid, bars: Bars) -> None:
+        self._grid, self._bars = grid, bars
+        self._position = 0.0
+        self._last_s = -math.inf
+        self._last_place = 0
+        self._counted: tuple[int, int] | None = None  # the next place and the bar's length, if set
+        self._held: tuple[float, float] | None = None  # the next beat's time and the period
+        self.stride = 1.0
+        self.nudge_s = 0.0
+        self.is_pinned = False
+
+    @property
+    def is_held(self) -> bool:
+        return self._held is not None
+
+    @property
+    def period_s(self) -> float:
+        return self._held[1] if self._held else self.stride * self._grid.period_s
+
+    @property
+    def next_s(self) -> float:
+        """The next beat, without the nudge."""
+        return self._held[0] if self._held else self._grid.time_at(self._position)
+
+    def beat(self, now_s: float, confidence: float) -> BeatEvent | None:
+        """The next beat, once it is near. One that is late, or too soon after the last, is lost."""
+        at_s = self.next_s + self.nudge_s
+        if at_s - now_s > P.lead:
+            return None
+        period_s = self.period_s
+        if at_s < now_s - _LATE_S or at_s - self._last_s < 0.5 * period_s:
+            self._skip(max(1, math.ceil((now_s - _LATE_S - at_s) / period_s)))
+            return None
+        self._last_place, per_bar = self._place()
+        self._last_s = max(at_s, now_s)
+        self._skip(1)
+        return BeatEvent(
+            now_s, self._last_s, 60 / period_s, self._last_place + 1, per_bar, confidence
+        )
+
+    def redraw(self, next_s: float, period_s: float) -> None:
+        """Redraw the grid, and follow it unless a correction stands."""
+        mine = self.next_s, self.period_s
+        self._grid.redraw(next_s, period_s)
+        if self.is_pinned:
+            self._lay(*mine)
+        else:
+            self._position = self._grid.count
+
+    def pin(self, beat_s: float, period_s: float, now_s: float, *, exact: bool = False) -> None:
+        """Keep to a pulse through ``beat_s``. Unless ``exact``, it snaps to the music if near."""
+        place, per_bar = self._place()
+        first_s = self.next_s - place * self.period_s
+        ahead = math.ceil((now_s - self.nudge_s - beat_s) / period_s)
+        next_s = beat_s + ahead * period_s
+        self._counted = round((next_s - first_s) / period_s) % per_bar, per_bar
+        self.is_pinned = True
+        if self._held:
+            self._held = next_s, period_s
+        self._lay(next_s, period_s, exact)
+
+    def rescale(self, period_s: float, now_s: float) -> None:
+        """Change the period, and keep the bar line where it is."""
+        self.pin(self.next_s - self._place()[0] * self.period_s, period_s, now_s)
+
+    def set_downbeat(self, at_s: float) -> None:
+        """Count from the beat nearest to ``at_s``."""
+        per_bar = self._place()[1]
+        beats = round((self.next_s + self.nudge_s - at_s) / self.period_s)
+        self._counted = beats % per_bar, per_bar
+
+    def hold(self, on: bool) -> None:
+        line = self.next_s, self.period_s
+        if on:
+            self._counted, self._held = self._place(), line
+        elif self._held:
+            self._held = None
+            if self.is_pinned:
+                self._lay(*line)
+            else:
+                self.release()
+
+    def release(self) -> None:
+        """Drop the corrections of tempo, phase and bar. The nudge stays."""
+        self.is_pinned, self._counted, self._held = False, None, None
+        self.stride, self._position = 1.0, self._grid.count
+
+    def unpin(self) -> None:
+        """As ``release``, but do nothing to a beat that was never corrected."""
+        if self.is_pinned or self._counted:
+            self.release()
+
+    def _place(self) -> tuple[int, int]:
+        place = self._bars.count() + round(self._position - self._grid.count)
+        return self._counted or (place % self._bars.per_bar, self._bars.per_bar)
+
+    def _skip(self, beats: int) -> None:
+        self._position += beats * self.stride
+        if self._held:
+            self._held = self._held[0] + beats * self._held[1], self._held[1]
+        if self._counted:
+            self._counted = (self._counted[0] + beats) % self._counted[1], self._counted[1]
+
+    def _lay(self, next_s: float, period_s: float, exact: bool = False) -> None:
+        grid = self._grid
+        self.stride, self._position = period_s / grid.period_s, grid.position_at(next_s)
+        simple = next((s for s in _STRIDES if abs(s / self.stride - 1) < _SNAP_SHARE), None)
+        if simple is None or exact or not grid.is_drawn:
+            return
+        self.stride = simple
+        for parts in (1, 2, 3, 4):
+            nearest = round(self._position * parts) / parts
+            if abs(nearest - self._position) * grid.period_s < _SNAP_S:
+                self._position = nearest
+                return

@@ -1,0 +1,157 @@
+"""The tracker: blocks of audio in, events out."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+import rtmeter
+from dsp_kernels.jit import all_cached
+from rtmeter.configuration import Config, load_config
+from rtmeter.errors import RtmeterError
+from rtmeter.events import ControlEvent, Event, StartEvent, State
+from rtmeter.tracking.controls import check_control
+from rtmeter.tracking.follower import Follower
+from rtmeter.tracking.frontend import FRAME_HZ
+from rtmeter.tracking.hearing import Hearing
+
+LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 8_000, 192_000
+_MOST_CHANNELS = 256
+
+
+class Tracker:
+    """Follows beat, bar and subdivision, and says when the metre changes.
+
+    It touches no device, thread or clock, and the same audio gives the same events however it is
+    cut into blocks. Use each tracker from one thread at a time::
+
+        tracker = Tracker(samplerate=48_000)
+        for block in blocks:
+            for event in tracker.process(block):
+                print(event.to_dict())
+    """
+
+    def __init__(self, samplerate: int, config: Config | None = None) -> None:
+        if not LOWEST_RATE_HZ <= samplerate <= HIGHEST_RATE_HZ or samplerate != int(samplerate):
+            raise RtmeterError(
+                f"a sample rate of {samplerate} Hz cannot be tracked: "
+                f"use a whole number from {LOWEST_RATE_HZ} to {HIGHEST_RATE_HZ}"
+            )
+        self._samplerate = int(samplerate)
+        self._hearing = Hearing(self._samplerate)
+        self._follower = Follower((config or load_config()).tracker)
+        self._pending: list[Event] = [StartEvent(self._samplerate, rtmeter.__version__)]
+        self._frames = 0
+        self._filled = 0
+        self._hop_size = self._samplerate // FRAME_HZ
+        self._hop = np.zeros((self._hop_size + 1, 1), np.float32)
+        self._mono = self._hop[:, 0]
+
+    def process(self, block: ArrayLike) -> list[Event]:
+        """Hear the next samples, shaped (frames,) or (frames, channels), and return any events.
+
+        Floats have a full scale of 1, and integers that of their type.
+        """
+        samples = np.asarray(block)
+        if samples.dtype != np.float32:
+            samples = _as_float32(samples)
+        hop = self._mono if samples.ndim == 1 else self._hop
+        if samples.shape[1:] != hop.shape[1:] or hop.size != self._hop.size or not samples.ndim:
+            hop = self._reshape(samples)
+        events, self._pending = self._pending, []
+        start, left = 0, len(samples)
+        while left >= (room := self._hop_size - self._filled):
+            hop[self._filled : self._hop_size] = samples[start : start + room]
+            start, left, self._filled = start + room, left - room, 0
+            events += self._frame()
+        hop[self._filled : self._filled + left] = samples[start:]
+        self._filled += left
+        return events
+
+    def control(
+        self, name: str, value: float | None = None, *, at_s: float | None = None
+    ) -> list[Event]:
+        """Correct the tracker, and return the control's event and whatever follows from it.
+
+        ``name`` is tap, downbeat, nudge (ms), half, double, hold (0 or 1), bpm or reset. ``at_s``
+        is the moment of the audio at which the performer acted, by default the last sample heard.
+        """
+        value = check_control(name, value)
+        now_s = self._frames / FRAME_HZ
+        if at_s is None:
+            at_s = now_s + self._filled / self._samplerate
+        if not math.isfinite(at_s):
+            raise RtmeterError(f"a control cannot be made at {at_s} s: give a time in the audio")
+        at_s = round(at_s, 4)  # as it is logged, so that a log can be played again
+        events, self._pending = [*self._pending, ControlEvent(now_s, at_s, name, value)], []
+        return events + self._follower.control(now_s, at_s, name, value or 0.0)
+
+    def _frame(self) -> list[Event]:
+        heard = self._hearing.push(self._hop[: self._hop_size])
+        self._frames += 1
+        # Frame n ends on the last sample at or before n / FRAME_HZ seconds, at any rate.
+        done = self._frames * self._samplerate // FRAME_HZ
+        self._hop_size = (self._frames + 1) * self._samplerate // FRAME_HZ - done
+        return self._follower.push(self._frames / FRAME_HZ, *heard)
+
+    def _reshape(self, samples: NDArray[np.float32]) -> NDArray[np.float32]:
+        """Make room for another number of channels."""
+        channels = samples.shape[1] if samples.ndim == 2 else 1
+        if samples.ndim not in (1, 2) or not 1 <= channels <= _MOST_CHANNELS:
+            raise RtmeterError(
+                f"a block of shape {samples.shape} cannot be tracked: "
+                "pass (frames,) or (frames, channels)"
+            )
+        self._hop = np.repeat(self._hop[:, :1], channels, axis=1)
+        self._mono = self._hop[:, 0]
+        return self._mono if samples.ndim == 1 else self._hop
+
+
+@dataclass(frozen=True, slots=True)
+class Snapshot:
+    """What a view shows besides the events. ``metergram`` is over ``metergram.RATES_BPM``."""
+
+    t: float
+    state: State
+    confidence: float
+    metergram: NDArray[np.float32]
+    is_held: bool
+    is_pinned: bool
+    nudge_ms: float
+
+
+def snapshot(tracker: Tracker) -> Snapshot:
+    """A copy of the tracker's insides. Call it on the thread that calls ``process``."""
+    follower, announcer = tracker._follower, tracker._follower.announcer
+    return Snapshot(
+        t=tracker._frames / FRAME_HZ,
+        state=follower.state,
+        confidence=follower.confidence,
+        metergram=follower.metergram.frames[-1].copy(),
+        is_held=announcer.is_held,
+        is_pinned=announcer.is_pinned,
+        nudge_ms=1000 * announcer.nudge_s,
+    )
+
+
+def _as_float32(samples: NDArray[Any]) -> NDArray[np.float32]:
+    if samples.dtype.kind == "f":
+        with np.errstate(over="ignore"):
+            return samples.astype(np.float32)
+    if samples.dtype.kind not in "iu":
+        raise RtmeterError(f"samples of type {samples.dtype} cannot be tracked: pass real numbers")
+    half = 2.0 ** (8 * samples.dtype.itemsize - 1)
+    return np.asarray(samples / half - (samples.dtype.kind == "u"), np.float32)
+
+
+def is_warm() -> bool:
+    """Whether ``warm_up`` will only load the kernels, and not compile them."""
+    return all_cached()
+
+
+def warm_up() -> None:
+    """Compile or load every kernel, so that none holds up the music."""
+    times_s = np.arange(8 * LOWEST_RATE_HZ) / LOWEST_RATE_HZ
+    Tracker(LOWEST_RATE_HZ).process(np.sin(6000 * times_s) * np.exp(-80 * (times_s % 0.5)))
