@@ -2,11 +2,13 @@
 
 import argparse
 import math
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from rtmeter.cli.main import UsageError
 from rtmeter.configuration import Config, load_config
+from rtmeter.configuration.loader import amend
 from rtmeter.errors import RtmeterError
 
 _LOOPBACK = "127.0.0.1"
@@ -14,7 +16,12 @@ _LOOPBACK = "127.0.0.1"
 
 def add_config_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("settings (each wins over those above it)")
-    group.add_argument("--preset", metavar="NAME", help="a set of settings that comes with rtmeter")
+    group.add_argument(
+        "--preset",
+        metavar="NAME",
+        action="append",
+        help="band, dj, drums, qlcplus or resolume; may be repeated",
+    )
     group.add_argument("--config", metavar="FILE", type=Path, help="a TOML file of your own")
     group.add_argument(
         "--set",
@@ -28,6 +35,20 @@ def add_config_arguments(parser: argparse.ArgumentParser) -> None:
 def config_from(args: argparse.Namespace, more_overrides: Sequence[str] = ()) -> Config:
     try:
         return load_config(args.config, preset=args.preset, overrides=[*args.set, *more_overrides])
+    except RtmeterError as error:
+        raise UsageError(str(error)) from None
+
+
+def split_options(text: str) -> tuple[str, tuple[str, ...]]:
+    """Split ``NAME,key=value,key=value``. A comma that no key follows belongs to what it is in."""
+    name, *options = re.split(r",\s*(?=[a-z_]+=)", text)
+    return name, tuple(options)
+
+
+def config_for(config: Config, section: str, options: Sequence[str]) -> Config:
+    """The config as one output sees it."""
+    try:
+        return amend(config, section, options)
     except RtmeterError as error:
         raise UsageError(str(error)) from None
 
@@ -65,3 +86,8 @@ def host_and_port(text: str) -> tuple[str, int]:
     if not port.isdecimal() or not 0 < int(port) < 65_536 or "/" in host:
         raise argparse.ArgumentTypeError(f"got '{text}': give HOST:PORT, as in {_LOOPBACK}:9000")
     return host.strip("[]") or _LOOPBACK, int(port)
+
+
+def osc_target(text: str) -> tuple[tuple[str, int], tuple[str, ...]]:
+    address, options = split_options(text)
+    return host_and_port(address), options

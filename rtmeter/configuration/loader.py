@@ -3,6 +3,7 @@
 import os
 import tomllib
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import get_origin
 
@@ -19,29 +20,49 @@ _SCHEMA = Schema(Config)
 def load_config(
     path: str | os.PathLike[str] | None = None,
     *,
-    preset: str | None = None,
+    preset: str | Iterable[str] | None = None,
     overrides: Iterable[str] = (),
 ) -> Config:
-    """Load the defaults, then ``preset``, then the file at ``path``, then ``overrides``.
+    """Load the defaults, then each ``preset``, then the file at ``path``, then ``overrides``.
 
     Raises RtmeterError for an unknown key or a bad value.
 
     >>> load_config(overrides=["clock.latency_ms=12"]).clock.latency_ms
     12.0
     """
-    shipped = _shipped_files()
-    values = _read_file(shipped["default"])
-    if preset is not None:
-        if preset not in shipped:
-            raise RtmeterError(
-                f"no preset is called '{preset}': choose from {', '.join(shipped)}, "
-                "or give a file of your own with --config"
-            )
-        values |= _read_file(shipped[preset])
+    values = _read_preset("default")
+    for name in [preset] if isinstance(preset, str) else preset or ():
+        values |= _read_preset(name)
     if path is not None:
         values |= _read_file(Path(path))
     values.update(map(_read_override, overrides))
     return _SCHEMA.build(values)
+
+
+def amend(config: Config, section: str, options: Iterable[str]) -> Config:
+    """Lay each of ``key=value``, ``preset=NAME`` or ``config=FILE`` over one section, in turn."""
+    values: dict[str, object] = {}
+    for option in options:
+        key, _, text = option.partition("=")
+        if key == "preset":
+            values |= _read_preset(text)
+        elif key == "config":
+            values |= _read_file(Path(text))
+        else:
+            values.update([_read_override(f"{section}.{option}")])
+    prefix = f"{section}."
+    own = {key.removeprefix(prefix): values[key] for key in values if key.startswith(prefix)}
+    return replace(config, **{section: replace(getattr(config, section), **own)})
+
+
+def _read_preset(name: str) -> dict[str, object]:
+    shipped = _shipped_files()
+    if name not in shipped:
+        raise RtmeterError(
+            f"no preset is called '{name}': choose from {', '.join(shipped)}, "
+            "or give a file of your own with --config"
+        )
+    return _read_file(shipped[name])
 
 
 def _shipped_files() -> dict[str, Path]:

@@ -1,13 +1,15 @@
 """Checks plain values against a dataclass of dataclasses.
 
-A field is a float, int, bool or str, or a tuple of those. Its metadata may give ``range``, an
-inclusive pair, or ``choices``; on a tuple they apply to each item.
+A field is a float, int, bool or str, or a tuple of those or of further dataclasses, and may be
+optional. Its metadata may give ``range``, an inclusive pair, or ``choices``; on a tuple they apply
+to each item.
 """
 
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import MISSING, fields, is_dataclass
+from types import UnionType
 from typing import Any, Generic, TypeVar, get_args, get_origin, get_type_hints
 
 from rtmeter.errors import RtmeterError
@@ -38,20 +40,7 @@ class Schema(Generic[Root]):
 
     def check(self, key: str, value: object) -> object:
         """Return ``value`` as the key's own type, or say what the key takes."""
-        kind, limits = self.kind(key), self._rules[key][1]
-        if get_origin(kind) is not tuple:
-            return _check_scalar(key, value, kind, limits)
-        if not isinstance(value, list):
-            raise RtmeterError(f"{key} is {_shown(value)}: give a list in [brackets]")
-        kinds = get_args(kind)
-        if kinds[-1] is Ellipsis:
-            kinds = kinds[:1] * len(value)
-        if len(kinds) != len(value):
-            raise RtmeterError(f"{key} is {_shown(value)}: give a list of {len(kinds)} items")
-        return tuple(
-            _check_scalar(f"an item of {key}", item, item_kind, limits)
-            for item, item_kind in zip(value, kinds, strict=True)
-        )
+        return _check(key, value, self.kind(key), self._rules[key][1])
 
     def build(self, values: Mapping[str, object]) -> Root:
         """Assemble checked values. A key that is left out takes its dataclass default."""
@@ -65,6 +54,43 @@ class Schema(Generic[Root]):
         name = key.rpartition(".")[2]
         elsewhere = [known for known in self._rules if known.endswith(f".{name}")]
         return nearest(key, elsewhere or self._rules)
+
+
+def _check(name: str, value: object, kind: Any, limits: Mapping[str, Any]) -> object:
+    if get_origin(kind) is UnionType:  # optional: TOML has no way to write None
+        kind = get_args(kind)[0]
+    if is_dataclass(kind):
+        return _check_table(name, value, kind)
+    if get_origin(kind) is not tuple:
+        return _check_scalar(name, value, kind, limits)
+    if not isinstance(value, list):
+        raise RtmeterError(f"{name} is {_shown(value)}: give a list in [brackets]")
+    kinds = get_args(kind)
+    if kinds[-1] is Ellipsis:
+        kinds = kinds[:1] * len(value)
+    if len(kinds) != len(value):
+        raise RtmeterError(f"{name} is {_shown(value)}: give a list of {len(kinds)} items")
+    return tuple(
+        _check(f"an item of {name}", item, item_kind, limits)
+        for item, item_kind in zip(value, kinds, strict=True)
+    )
+
+
+def _check_table(name: str, table: object, record: Any) -> object:
+    if not isinstance(table, dict):
+        raise RtmeterError(f"{name} is {_shown(table)}: give a table, as {{ key = value }}")
+    kinds, known = get_type_hints(record), {item.name: item for item in fields(record)}
+    for key in table.keys() - known.keys():
+        raise RtmeterError(f"unknown key '{key}' in {name}: did you mean '{nearest(key, known)}'?")
+    for key in known:
+        if key not in table and known[key].default is MISSING:
+            raise RtmeterError(f"{name} has no '{key}': add one")
+    return record(
+        **{
+            key: _check(f"'{key}' in {name}", value, kinds[key], known[key].metadata)
+            for key, value in table.items()
+        }
+    )
 
 
 def _check_scalar(name: str, value: Any, kind: type, limits: Mapping[str, Any]) -> object:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from rtmeter.configuration.gear import LATENCY_MS, ControlSettings, MidiSettings, OscSettings
 from rtmeter.tracking.settings import TrackerSettings
 
 
@@ -21,7 +22,7 @@ class InputSettings:
 class ClockSettings:
     """``[clock]``."""
 
-    latency_ms: float = field(metadata={"range": (-1000.0, 1000.0)})
+    latency_ms: float = field(metadata={"range": LATENCY_MS})
     catch_up_beats: float = field(metadata={"range": (0.1, 16.0)})
     max_bend: float = field(metadata={"range": (0.01, 0.5)})
     same_beat_beats: float = field(metadata={"range": (0.1, 0.5)})
@@ -36,10 +37,32 @@ class ViewSettings:
 
 
 @dataclass(frozen=True, slots=True)
+class WebSettings:
+    """``[web]``."""
+
+    refresh_hz: float = field(metadata={"range": (1.0, 30.0)})
+    history_s: float = field(metadata={"range": (10.0, 300.0)})
+    token: str = field(repr=False)
+
+
+@dataclass(frozen=True, slots=True)
+class FaultSettings:
+    """``[faults]``."""
+
+    retry_s: float = field(metadata={"range": (0.1, 60.0)})
+    hung_s: float = field(metadata={"range": (0.5, 60.0)})
+
+
+@dataclass(frozen=True, slots=True)
 class Config:
     """Every setting, as ``config.section.key``. Get one from ``load_config``."""
 
     tracker: TrackerSettings
     input: InputSettings
     clock: ClockSettings
+    osc: OscSettings
+    midi: MidiSettings
+    controls: ControlSettings
     view: ViewSettings
+    web: WebSettings
+    faults: FaultSettings
