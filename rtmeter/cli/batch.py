@@ -1,22 +1,27 @@
-"""Turns files and folders of audio into a mirrored folder of logs, on several cores."""
+"""Finds files, works on them on several cores, and mirrors audio as a folder of logs."""
 
 import filecmp
 import multiprocessing
 import os
 import signal
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 from rtmeter.errors import RtmeterError
 from rtmeter.events import Event
 from rtmeter.outputs.log import event_line, is_log, make_way
 from rtmeter.sources.files import AUDIO_SUFFIXES, rough_duration_s
 from rtmeter.text import reason, say
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 
 Analysis = Callable[[Path], Iterable[Event]]
 """Gives a file's events, and may raise RtmeterError part way. It must be picklable."""
@@ -36,47 +41,53 @@ class Outcome:
     is_good: bool
 
 
+def find_files(
+    paths: Sequence[Path], suffixes: Collection[str], kind: str
+) -> tuple[list[tuple[Path, Path]], list[str]]:
+    """Each file once, with its path within the folder named; and what was wrong with ``paths``."""
+    files: dict[Path, tuple[Path, Path]] = {}
+    problems: list[str] = []
+    for path in paths:
+        found = list(_files_under(path, suffixes)) if path.is_dir() else [(path, Path(path.name))]
+        if not found:
+            problems.append(f"{path} holds no {kind} files: check the path")
+        for file, relative in found:
+            files.setdefault(file.absolute(), (file, relative))
+    return list(files.values()), problems
+
+
+def find_audio(paths: Sequence[Path]) -> tuple[list[tuple[Path, Path]], list[str]]:
+    return find_files(paths, AUDIO_SUFFIXES, "audio")
+
+
 def plan_jobs(paths: Sequence[Path], out: Path) -> tuple[list[Job], list[str]]:
     """A job for each audio file, no two with the same log; and what was wrong with ``paths``."""
     jobs: list[Job] = []
-    problems: list[str] = []
     taken: set[str] = set()
-    seen: set[Path] = set()
-    for path in paths:
-        found = list(_audio_under(path)) if path.is_dir() else [(path, Path(path.name))]
-        if not found:
-            problems.append(f"{path} holds no audio files: check the path")
-        for audio, relative in found:
-            if audio.absolute() in seen:
-                continue
-            seen.add(audio.absolute())
-            logs = (out / relative.with_suffix(".jsonl"), out / f"{relative}.jsonl")
-            # Many file systems ignore case.
-            log = next((log for log in logs if str(log).casefold() not in taken), None)
-            if log is None:
-                problems.append(f"{audio} has the name of other files: give it its own --out")
-                continue
-            taken.add(str(log).casefold())
-            jobs.append(Job(audio, log, log.with_name(f".{os.getpid()}-{len(jobs)}.part")))
+    found, problems = find_audio(paths)
+    for audio, relative in found:
+        logs = (out / relative.with_suffix(".jsonl"), out / f"{relative}.jsonl")
+        # Many file systems ignore case.
+        log = next((log for log in logs if str(log).casefold() not in taken), None)
+        if log is None:
+            problems.append(f"{audio} has the name of other files: give it its own --out")
+            continue
+        taken.add(str(log).casefold())
+        jobs.append(Job(audio, log, log.with_name(f".{os.getpid()}-{len(jobs)}.part")))
     return jobs, problems
 
 
 def run_jobs(jobs: Sequence[Job], analysis: Analysis, *, workers: int, overwrite: bool) -> bool:
     """Run every job, saying how each went. Returns whether all went well."""
     all_good = True
-    outcomes = (
-        _run_in_pool(jobs, analysis, workers, overwrite)
-        if workers > 1 and len(jobs) > 1
-        else (_run_job(job, analysis, overwrite) for job in jobs)
-    )
+    if workers > 1:
+        jobs = sorted(jobs, key=lambda job: rough_duration_s(job.audio), reverse=True)
+    work = partial(_run_job, analysis=analysis, overwrite=overwrite)
     try:
-        for count, outcome in enumerate(outcomes, start=1):
-            say(f"[{count}/{len(jobs)}] {outcome.message}")
-            all_good &= outcome.is_good
-    except BaseException:
-        for worker in multiprocessing.active_children():
-            worker.terminate()
-        raise
+        with closing(run_each(work, jobs, workers=workers)) as outcomes:
+            for count, outcome in enumerate(outcomes, start=1):
+                say(f"[{count}/{len(jobs)}] {outcome.message}")
+                all_good &= outcome.is_good
     finally:
         for job in jobs:
             with suppress(OSError):
@@ -84,28 +95,35 @@ def run_jobs(jobs: Sequence[Job], analysis: Analysis, *, workers: int, overwrite
     return all_good
 
 
-def _audio_under(folder: Path) -> Iterator[tuple[Path, Path]]:
-    for path in sorted(folder.rglob("*")):
-        # macOS leaves a "._" twin of each file on foreign disks.
-        is_audio = path.suffix.lower() in AUDIO_SUFFIXES and not path.name.startswith("._")
-        if is_audio and not path.is_dir():
-            yield path, path.relative_to(folder)
-
-
-def _run_in_pool(
-    jobs: Sequence[Job], analysis: Analysis, workers: int, overwrite: bool
-) -> Iterator[Outcome]:
-    longest_first = sorted(jobs, key=lambda job: rough_duration_s(job.audio), reverse=True)
+def run_each(
+    work: Callable[[_Item], _Result], items: Sequence[_Item], *, workers: int
+) -> Generator[_Result, None, None]:
+    """Yield each item's result as it is ready. Closing this early ends the workers."""
+    if workers == 1 or len(items) <= 1:
+        yield from map(work, items)
+        return
     # Where forking is safe, workers inherit the loaded kernels.
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    pool = ProcessPoolExecutor(min(workers, len(jobs)), context, _leave_signals_to_parent)
+    pool = ProcessPoolExecutor(min(workers, len(items)), context, _leave_signals_to_parent)
     try:
-        futures = [pool.submit(_run_job, job, analysis, overwrite) for job in longest_first]
-        for future in as_completed(futures):
+        for future in as_completed([pool.submit(work, item) for item in items]):
             yield future.result()
-    except BrokenProcessPool:
-        raise RtmeterError("a worker was killed, perhaps for memory: try fewer --jobs") from None
+    except BaseException as error:
+        for worker in multiprocessing.active_children():
+            worker.terminate()
+        if isinstance(error, BrokenProcessPool):
+            message = "a worker was killed, perhaps for memory: try fewer --jobs"
+            raise RtmeterError(message) from None
+        raise
     pool.shutdown()
+
+
+def _files_under(folder: Path, suffixes: Collection[str]) -> Iterator[tuple[Path, Path]]:
+    for path in sorted(folder.rglob("*")):
+        # macOS leaves a "._" twin of each file on foreign disks.
+        is_wanted = path.suffix.lower() in suffixes and not path.name.startswith("._")
+        if is_wanted and not path.is_dir():
+            yield path, path.relative_to(folder)
 
 
 def _leave_signals_to_parent() -> None:

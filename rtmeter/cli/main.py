@@ -21,6 +21,7 @@ COMMANDS = {
     "live": "Track an input, and send OSC and MIDI clock",
     "devices": "List audio inputs and MIDI outputs",
     "replay": "Run the live tracker over files, as fast as it goes",
+    "bench": "Measure accuracy, latency and cost on recorded audio",
 }
 
 # The tracker's matrices are tiny: a pool of threads would only compete with the clock.

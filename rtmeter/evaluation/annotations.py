@@ -1,0 +1,190 @@
+"""What is known about a track, from the files beside its audio."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from pathlib import Path
+from statistics import median
+
+from rtmeter.errors import RtmeterError
+from rtmeter.evaluation.labels import Label, read_labels
+from rtmeter.evaluation.sheets import Sheet, is_blank, looks_like_table, parse_number, read_sheet
+
+CLASSES = (
+    *("T1", "T1H", "T2", "IM", "C1.1", "C1.2", "C2.1", "C2.2", "IC"),
+    *("TM", "SA", "OC", "NoMe"),
+)
+_LABEL_SUFFIXES = (".txt", ".csv", ".tsv", ".lab", ".svl")
+_LONGEST_BEAT_S = 2.0
+_SHORTEST_SECTION_S = 5.0
+_LONGEST_BAR_BEATS = 16
+# Annotations may run a little past their audio. Far past it, they are in some other unit.
+_OVERHANG_S = 10.0
+
+
+@dataclass(frozen=True, slots=True)
+class Section:
+    start_s: float
+    end_s: float
+    label: str
+    bpm: float | None = None
+    modulation: str = ""
+    """The class of the change into it, where known."""
+
+
+@dataclass(frozen=True, slots=True)
+class Annotations:
+    """Whatever is not annotated is None, or empty."""
+
+    beats_s: tuple[float, ...] | None = None
+    downbeats_s: tuple[float, ...] | None = None
+    sections: tuple[Section, ...] = ()
+    levels_bpm: tuple[tuple[float, ...], ...] = ()
+    """The rates of the metrical levels, as each annotator heard them."""
+
+
+def read_annotations(audio: Path, *, duration_s: float | None = None) -> Annotations:
+    """Read the files named like ``audio``. Raises RtmeterError, with file and line, if in doubt.
+
+    ``duration_s`` ends a last section that is marked only by its start.
+    """
+    found = {
+        kind: read_labels(path)
+        for kind in ("beats", "segments")
+        if (path := _only(_beside(audio, f".{kind}"), kind))
+    }
+    if len(found) < 2:
+        plain = [p for p in _beside(audio, "") if p.suffix.lower() == ".svl" or looks_like_table(p)]
+        files = [read_labels(path) for path in plain]
+        for kind in {"beats", "segments"} - found.keys():
+            fitting = [file for file in files if _kind(*file) == kind]
+            if _only([sheet.path for sheet, _ in fitting], kind):
+                found[kind] = fitting[0]
+    for sheet, labels in found.values():
+        if duration_s is not None and labels[-1].start_s > 2 * duration_s + _OVERHANG_S:
+            raise sheet.fault(
+                labels[-1].row,
+                f"{labels[-1].start_s:g} s is far beyond the audio's {duration_s:.1f} s: "
+                "give this recording's times, in seconds",
+            )
+    annotations = _beats(*found["beats"]) if "beats" in found else Annotations()
+    if "segments" in found:
+        sections = _sections(*found["segments"], duration_s)
+        annotations = replace(annotations, sections=_with_tempi(sections, annotations.beats_s))
+    if path := _only(_beside(audio, ".levels"), "levels"):
+        annotations = replace(annotations, levels_bpm=_levels(read_sheet(path)))
+    return annotations
+
+
+def _beside(audio: Path, kind: str) -> list[Path]:
+    """Files named as ``audio`` is, then ``kind``, then the suffix of a label file."""
+    endings = [kind + suffix for suffix in (*_LABEL_SUFFIXES, *([""] if kind else []))]
+    found = []
+    for ending in endings:
+        cases = (audio.with_name(audio.stem + case) for case in (ending, ending.upper()))
+        found += [path for path in cases if path.is_file()][:1]
+    return found
+
+
+def _only(paths: Sequence[Path], kind: str) -> Path | None:
+    if len(paths) > 1:
+        raise RtmeterError(f"{paths[0]} and {paths[1].name} both give {kind}: keep one of them")
+    return paths[0] if paths else None
+
+
+def _kind(sheet: Sheet, labels: list[Label]) -> str:
+    """What a file holds when its name does not say."""
+    gaps_s = [after.start_s - before.start_s for before, after in pairwise(labels)]
+    if not gaps_s or median(gaps_s) >= _SHORTEST_SECTION_S:
+        return "segments"
+    if median(gaps_s) <= _LONGEST_BEAT_S and not any(label.end_s for label in labels):
+        return "beats"
+    stem, suffix = sheet.path.stem, sheet.path.suffix
+    raise sheet.fault(
+        labels[1].row,
+        f"labels {median(gaps_s):.1f} s apart could be beats, bars or sections: "
+        f"name the file {stem}.beats{suffix} or {stem}.segments{suffix}, or move it away",
+    )
+
+
+def _beats(sheet: Sheet, labels: list[Label]) -> Annotations:
+    places = _places_in_bar(sheet, labels)
+    ones = [label.start_s for label, place in zip(labels, places, strict=True) if place == 1]
+    return Annotations(
+        beats_s=tuple(label.start_s for label in labels),
+        downbeats_s=tuple(ones) if any(places) else None,
+    )
+
+
+def _places_in_bar(sheet: Sheet, labels: list[Label]) -> list[int]:
+    """Each beat's place from 1, or 0 where it is not known."""
+    texts = ["" if is_blank(label.text) else label.text for label in labels]
+    counted = [re.fullmatch(r"\d+[.,:|](0?[1-9]\d?)", text) for text in texts]
+    values = [parse_number(text) for text in texts]
+    if any(counted):  # bar.beat
+        values = [float(match[1]) if match else None for match in counted]
+    known = [value for value in values if value is not None]
+    is_running_count = len(known) > _LONGEST_BAR_BEATS and all(a < b for a, b in pairwise(known))
+    if not known or is_running_count:
+        return [0] * len(labels)
+    for label, text, value in zip(labels, texts, values, strict=True):
+        if text and value not in range(1, _LONGEST_BAR_BEATS + 1):
+            raise sheet.fault(
+                label.row,
+                f"'{text[:40]}' is no place in a bar: "
+                "count each bar's beats from 1, or write bar.beat throughout",
+            )
+    return [int(value or 0) for value in values]
+
+
+def _sections(sheet: Sheet, labels: list[Label], duration_s: float | None) -> list[Section]:
+    classes = {name.lower(): name for name in CLASSES} | {"": ""}
+    last_end_s = labels[-1].end_s or duration_s
+    if last_end_s is None:
+        raise sheet.fault(labels[-1].row, "the last section has no end: give it one")
+    ends_s = [*(label.start_s for label in labels[1:]), last_end_s]
+    sections = []
+    for label, next_s in zip(labels, ends_s, strict=True):
+        if label.modulation.lower() not in classes:
+            raise sheet.fault(
+                label.row,
+                f"'{label.modulation[:40]}' is no class of modulation: use {', '.join(CLASSES)}",
+            )
+        if (label.end_s or 0) > next_s + 1:
+            raise sheet.fault(label.row, "it overlaps the next section: end it where that starts")
+        # A section with no name of its own is like no other.
+        name = label.text if label.text not in ("", "New Point") else f"line {label.row.line}"
+        if next_s > label.start_s:
+            kind = classes[label.modulation.lower()]
+            sections.append(Section(label.start_s, label.end_s or next_s, name, label.bpm, kind))
+    if labels[0].end_s is None and labels[0].start_s >= _SHORTEST_SECTION_S:
+        sections.insert(0, Section(0.0, labels[0].start_s, "opening"))  # the points mark changes
+    return sections
+
+
+def _with_tempi(sections: list[Section], beats_s: Sequence[float] | None) -> tuple[Section, ...]:
+    """Where a file gives no tempo at all, take each section's from its beats."""
+    if not beats_s or any(section.bpm for section in sections):
+        return tuple(sections)
+
+    def tempo_bpm(section: Section) -> float | None:
+        inside_s = [at_s for at_s in beats_s if section.start_s <= at_s < section.end_s]
+        return 60 / median(b - a for a, b in pairwise(inside_s)) if len(inside_s) > 3 else None
+
+    return tuple(replace(section, bpm=tempo_bpm(section)) for section in sections)
+
+
+def _levels(sheet: Sheet) -> tuple[tuple[float, ...], ...]:
+    heard = []
+    for row in sheet.rows:
+        words = " ".join(row.cells).split()
+        rates_bpm = tuple(sheet.number(row, word, "a rate in BPM") for word in words)
+        if min(rates_bpm) <= 0:
+            raise sheet.fault(row, f"{min(rates_bpm):g} is no pulse rate: give rates above 0")
+        heard.append(rates_bpm)
+    if len(heard) > 1 and all(len(rates_bpm) == 1 for rates_bpm in heard):
+        raise sheet.fault(
+            sheet.rows[1], "this could be a level or an annotator: put one's rates on one line"
+        )
+    return tuple(heard)

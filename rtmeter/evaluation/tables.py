@@ -1,0 +1,102 @@
+"""A benchmark's result as tables for people."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from rich.table import Table
+from rich.text import Text
+
+from rtmeter.text import printable
+
+_SETS_ACROSS = 5
+# Each figure's key, its name, and its decimals.
+_FIGURES = (
+    ("tracks", "Tracks", 0),
+    ("audio_s", "Audio, s", 0),
+    ("cpu_ms_per_s", "CPU, ms a second of audio", 2),
+    ("block_length_ms", "Block length, ms", 2),
+    ("block_median_ms", "  median time, ms", 3),
+    ("block_p99_ms", "  99th percentile, ms", 3),
+    ("block_worst_ms", "  worst, ms", 3),
+    ("block_median_percent", "  median, % of length", 1),
+    ("block_p99_percent", "  99th percentile, %", 1),
+    ("block_worst_percent", "  worst, %", 1),
+    ("peak_memory_mb", "Peak memory, MB", 0),
+    ("first_lock_s", "First lock, s", 1),
+    ("never_locked", "  tracks never locked", 0),
+    ("beat_f", "Beat F", 2),
+    ("beat_amlt", "Beat AMLt", 2),
+    ("downbeat_f", "Downbeat F", 2),
+    ("levels_f", "Hierarchy F", 2),
+    ("change_f3", "Boundary F at 3 s", 2),
+    ("change_precision", "  precision", 2),
+    ("change_recall", "  recall", 2),
+    ("live_f", "  F, announced within 8 s", 2),
+    ("change_f05", "Boundary F at 0.5 s", 2),
+    ("true_to_guess_s", "True to guess, s", 2),
+    ("guess_to_true_s", "Guess to true, s", 2),
+    ("pfm", "Pairwise F", 2),
+    ("pairwise_precision", "  precision", 2),
+    ("pairwise_recall", "  recall", 2),
+    ("entropy_f", "Entropy F", 2),
+    ("entropy_over", "  over-segmentation", 2),
+    ("entropy_under", "  under-segmentation", 2),
+    ("delay_s", "Detection delay, s", 1),
+    ("relock_s", "Relock, s", 1),
+    ("type", "Class right", 2),
+    ("family", "Family right", 2),
+    ("false_per_min", "False alarms a minute", 2),
+)
+_STAGES = {
+    "ring_wait": "Wait in the ring",
+    "analysis": "Analysis",
+    "beat_lead": "Beat announced ahead by",
+    "send_lateness": "Beat sent late by",
+    "osc_transport": "OSC over loopback",
+    "beat_arrival_error": "Beat's arrival error",
+    "beat_error_to_annotation": "  against the annotation",
+    "clock_lateness": "MIDI clock sent late by",
+    "clock_jitter": "MIDI clock jitter",
+}
+
+
+def figure_tables(result: Mapping[str, Any]) -> Iterator[Table]:
+    """A column for each set; then what each class of change was heard as."""
+    sets = [*result["sets"].items(), *([("all", result["all"])] if len(result["sets"]) > 1 else [])]
+    for first in range(0, len(sets), _SETS_ACROSS):
+        names, columns = zip(*sets[first : first + _SETS_ACROSS], strict=True)
+        table = _table("", *names)
+        for key, name, decimals in _FIGURES:
+            cells = [f"{column[key]:.{decimals}f}" if key in column else "" for column in columns]
+            if any(cells):
+                table.add_row(name, *cells)
+        yield table
+    if result["confusion"]:
+        table = Table("Class", "Heard as", box=None, pad_edge=False)
+        for name, counts in result["confusion"].items():
+            commonest = sorted(counts, key=counts.get, reverse=True)
+            table.add_row(name, ", ".join(f"{heard} ({counts[heard]})" for heard in commonest))
+        yield table
+
+
+def latency_tables(result: Mapping[str, Any]) -> Iterator[Table | Text]:
+    for track in result["realtime"]:
+        yield Text(
+            f"{printable(track['path'])}: {track['audio_s']:.1f} s, {track['overruns']} overruns, "
+            f"{track['beats_announced']} beats announced, {track['beats_received']} received"
+        )
+        table = _table("ms", "count", "least", "median", "99th", "most")
+        table.add_row("Block length", "", "", f"{track['block_length_ms']:.2f}")
+        for key, name in _STAGES.items():
+            if key in track["stages"]:
+                count, *times_ms = track["stages"][key].values()
+                table.add_row(name, str(count), *(f"{time_ms:.2f}" for time_ms in times_ms))
+        yield table
+
+
+def _table(corner: str, *headings: str) -> Table:
+    table = Table(box=None, pad_edge=False)
+    table.add_column(corner, no_wrap=True)
+    for heading in headings:
+        table.add_column(Text(printable(heading)), justify="right", overflow="fold")
+    return table
