@@ -79,10 +79,10 @@ def read_annotations(audio: Path, *, duration_s: float | None = None) -> Annotat
 
 def _beside(audio: Path, kind: str) -> list[Path]:
     """Files named as ``audio`` is, then ``kind``, then the suffix of a label file."""
-    endings = [kind + suffix for suffix in (*_LABEL_SUFFIXES, *([""] if kind else []))]
     found = []
-    for ending in endings:
-        cases = (audio.with_name(audio.stem + case) for case in (ending, ending.upper()))
+    for suffix in (*_LABEL_SUFFIXES, *([""] if kind else [])):
+        endings = (kind + suffix, kind + suffix.upper(), (kind + suffix).upper())
+        cases = (audio.with_name(audio.stem + ending) for ending in endings)
         found += [path for path in cases if path.is_file()][:1]
     return found
 

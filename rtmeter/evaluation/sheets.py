@@ -16,6 +16,8 @@ _DECIMAL = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d{1,2})?")
 _GROUPED = re.compile(r"\d{1,3}(?:,\d{3})+\.\d+|\d{1,3}(?:\.\d{3})+,\d+|\d{1,3}(?: \d{3})+[.,]\d+")
 _CLOCK = re.compile(r"(?:(\d{1,2}):)?(\d{1,3}):([0-5]\d(?:[.,]\d+)?)")
 _COULD_BE_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
+# A comment, but not a spreadsheet's error; Audacity's line of frequencies; Excel's hint.
+_ASIDE = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?])|\\|sep=.\W*$)')
 _BLANKS = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "none", "null"})
 
 
@@ -86,10 +88,10 @@ def looks_like_table(path: Path) -> bool:
 def read_sheet(path: Path) -> Sheet:
     """Split a file into cells. Blank rows, comments and empty margins are dropped."""
     lines = _lines(path)
-    separator = _separator(path, [line for line in lines if re.search(r"\d", line[1])])
+    separator = _separator(path, lines)
     rows = [Row(number, _split(text, separator)) for number, text in lines]
-    first = next((i for i, row in enumerate(rows) if _is_data(row, rows[i + 1 :])), len(rows))
-    if first == len(rows):
+    first = _first_of_data(rows, has_columns=separator != " ")
+    if first is None:
         raise RtmeterError(f"{path} holds no rows of numbers: export it again, or remove it")
     margin = min(next((i for i, cell in enumerate(row.cells) if cell), 0) for row in rows[first:])
     rows = [Row(row.line, row.cells[margin:]) for row in rows]
@@ -105,18 +107,19 @@ def _lines(path: Path) -> list[tuple[int, str]]:
         text = decode_text(data.decode("latin-1").encode())
     text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
     text = re.sub("[\ufeff\u200b\x1a]", "", text)
-    # Audacity puts a label's frequencies on a line of their own, after a backslash.
     return [
         (number, line.rstrip())
         for number, line in enumerate(text.split("\n"), start=1)
-        if line.strip(' \t,;|"') and not re.match(r'\s*"?(#|\\|sep=.\W*$)', line)
+        if line.strip(' \t,;|"') and not _ASIDE.match(line)
     ]
 
 
 def _separator(path: Path, lines: list[tuple[int, str]]) -> str:
     """A space stands for any run of white space."""
+    has_comma_header = any(re.fullmatch(r'"?[^\W\d][^,;\t]*,"?[^\W\d]\S*', t) for _, t in lines)
+    lines = [line for line in lines if re.search(r"\d", line[1])]
     lines = [line for line in lines if _STARTS_WITH_NUMBER.match(line[1])] or lines
-    texts = [re.sub(r'"[^"]*"', "0", text).strip() for _, text in lines]
+    texts = [re.sub(r'"[^"]*"', "x", text).strip() for _, text in lines]
     for mark in "\t;|":
         if 2 * sum(mark in text for text in texts) > len(texts):
             return mark
@@ -125,7 +128,7 @@ def _separator(path: Path, lines: list[tuple[int, str]]) -> str:
     pairs = [_COMMA_NUMBER.fullmatch(word) for word in with_comma]
     if not with_comma or 2 * sum(bool(re.fullmatch(r"\d*\.\d+", w)) for w in words) > len(words):
         return " "
-    if not all(pairs):
+    if has_comma_header or not all(pairs):
         return ","
     wholes, parts = zip(*(pair.groups() for pair in pairs if pair), strict=True)
     is_decimal = (
@@ -157,16 +160,20 @@ def _split(text: str, separator: str) -> tuple[str, ...]:
     return tuple(cells)
 
 
-def _is_data(row: Row, later: list[Row]) -> bool:
-    """Whether a row with none of the data above it begins the data."""
-    numbers = [parse_number(cell) is not None for cell in row.cells]
-    if next((is_number for is_number, cell in zip(numbers, row.cells, strict=True) if cell), False):
-        return True
-    # A first row whose time is mistyped is no title; nor is a row that leads with its label.
-    return bool(
-        any(numbers)
-        and (
-            (re.match(r"[-+.]?\d", row.cell(0)) and len(row.cell(0).split()) == 1)
-            or not any(parse_number(next(filter(None, r.cells), "")) is not None for r in later)
-        )
-    )
+def _first_of_data(rows: list[Row], has_columns: bool) -> int | None:
+    """Where the headings end. A row that only has a bad time is data, so that it is reported."""
+
+    def shape(row: Row) -> list[bool]:
+        return [parse_number(cell) is not None for cell in row.cells if cell]
+
+    first = next((i for i, row in enumerate(rows) if shape(row)[:1] == [True]), None)
+    if first is None:
+        return next((i for i, row in enumerate(rows) if any(shape(row))), None)
+    if first:
+        above, below = rows[first - 1], rows[first]
+        is_mistyped = re.fullmatch(r"[-+.]?\d\S*|nan|-?inf", above.cell(0), re.IGNORECASE)
+        if is_mistyped and len(above.cells) == len(below.cells):
+            return first - 1
+        if has_columns and shape(above)[1:2] == shape(below)[1:2] == [True]:
+            return first - 1
+    return first
