@@ -93,7 +93,9 @@ class Gear(Output):
         self.name = "gear"
         self.sent = []
         self._now_s = 0.0
+        self.fault = None
         self._output = build(_Socket(self))
+        self.early_s = self._output.early_s
 
     def handle(self, event):
         self._output.handle(event)
@@ -101,6 +103,9 @@ class Gear(Output):
     def advance(self, timeline, now_s):
         self._now_s = now_s
         return self._output.advance(timeline, now_s)
+
+    def check(self):
+        self._output.check()
 
     def close(self):
         self._output.close()
@@ -118,7 +123,12 @@ class _Socket:
     def __init__(self, gear):
         self._gear = gear
 
+    def check(self):
+        if self._gear.fault and self._gear.fault(self._gear._now_s):
+            raise OSError("unplugged")
+
     def send(self, *message):
+        self.check()
         self._gear.sent.append((self._gear._now_s, message))
 
     def close(self):

@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Sequence
+from contextlib import ExitStack
 from itertools import pairwise
 
 from rich.table import Table
@@ -32,17 +33,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     config = stage_config(args)
-    gear = open_gear(args, config)
-    warm_kernels()
-    from rtmeter.synth.pieces import demo_piece
+    with ExitStack() as opened:
+        gear = open_gear(args, config, opened)
+        warm_kernels()
+        from rtmeter.synth.pieces import demo_piece
 
-    piece = demo_piece(_SAMPLERATE)
-    source = _DemoSource(
-        piece.audio[:, None], config.input, paced=not args.fast, aloud=not (args.fast or args.mute)
-    )
-    show = Show(source, new_tracker(_SAMPLERATE, config).process, config, realtime=not args.fast)
-    heard = _Modulations()
-    status = perform(show, [*gear, heard], args, config, animated=not args.fast)
+        piece = demo_piece(_SAMPLERATE)
+        is_aloud = not (args.fast or args.mute)
+        source = _DemoSource(
+            piece.audio[:, None], config.input, paced=not args.fast, aloud=is_aloud
+        )
+        tracker, heard = new_tracker(_SAMPLERATE, config), _Modulations()
+        show = Show(source, tracker.process, config, tracker=tracker, realtime=not args.fast)
+        status = perform(show, [*gear, heard], args, config, animated=not args.fast)
     played = [section for section in piece.sections if section[0] < show.status.heard_s]
     view_console(args).print("", comparison(played, heard.events))
     return status
@@ -82,6 +85,7 @@ def _change(kind: str, before: Meter, after: Meter) -> str:
 
 class _Modulations(Output):
     name = "the summary"
+    is_listed = False
 
     def __init__(self) -> None:
         self.events: list[ModulationEvent] = []

@@ -1,6 +1,7 @@
 """``rtmeter devices``."""
 
 import argparse
+from functools import partial
 
 from rtmeter.errors import RtmeterError
 from rtmeter.outputs.midi_ports import survey
@@ -16,6 +17,7 @@ def run(args: argparse.Namespace) -> int:
     for heading, list_lines in (
         ("Audio inputs (--device):", _audio_lines),
         ("MIDI outputs (--midi):", _midi_lines),
+        ("MIDI inputs (--midi-in):", partial(_midi_lines, is_input=True)),
     ):
         try:
             lines = list_lines()
@@ -33,10 +35,11 @@ def _audio_lines() -> list[str]:
     ] or ["none: PortAudio finds no sound card or server: connect one, and allow its use"]
 
 
-def _midi_lines() -> list[str]:
+def _midi_lines(*, is_input: bool = False) -> list[str]:
     lines = []
-    for system in survey():
-        why_empty = system.fault or "nothing is connected (plug in a device, or use --midi-virtual)"
+    cure = "plug in a device" if is_input else "plug in a device, or use --midi-virtual"
+    for system in survey(is_input=is_input):
+        why_empty = system.fault or f"nothing is connected ({cure})"
         lines += [f"{port}  ({system.api})" for port in system.ports] or [
             f"none on {system.api}: {why_empty}"
         ]

@@ -12,10 +12,10 @@ from rtmeter.cli.kernels import new_tracker, warm_kernels
 from rtmeter.cli.main import UsageError
 from rtmeter.cli.options import channel_list, seconds, whole_number
 from rtmeter.cli.stage import add_stage_arguments, open_gear, perform, stage_config
-from rtmeter.configuration.sections import InputSettings
+from rtmeter.configuration import Config
 from rtmeter.errors import RtmeterError
 from rtmeter.live.show import Show
-from rtmeter.sources.device import DeviceSource, find_input, list_inputs
+from rtmeter.sources.card import CardSource
 from rtmeter.sources.files import open_audio
 from rtmeter.sources.pcm import BYTES_PER_SAMPLE, pcm_blocks
 from rtmeter.sources.source import BlockSource, Source
@@ -54,13 +54,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     _check_input_flags(args)
     config = stage_config(args)
-    with ExitStack() as files:
-        source = _open_source(args, config.input, files)
+    with ExitStack() as opened:
+        source = _open_source(args, config, opened)
+        gear = open_gear(args, config, opened)
         tracker = new_tracker(source.samplerate, config)
         show = Show(
-            source, tracker.process, config, channels=args.channels, duration_s=args.duration
+            source,
+            tracker.process,
+            config,
+            tracker=tracker,
+            channels=args.channels,
+            duration_s=args.duration,
         )
-        gear = open_gear(args, config)
         warm_kernels()
         show.status.notices.append(
             f"listening to {source.name} at {source.samplerate} Hz; Ctrl-C stops"
@@ -84,9 +89,10 @@ def _check_input_flags(args: argparse.Namespace) -> None:
         raise UsageError("nothing is piped to standard input: pipe raw PCM in, or drop --stdin")
 
 
-def _open_source(args: argparse.Namespace, settings: InputSettings, files: ExitStack) -> Source:
+def _open_source(args: argparse.Namespace, config: Config, opened: ExitStack) -> Source:
+    settings = config.input
     if args.file:
-        audio = files.enter_context(open_audio(args.file))
+        audio = opened.enter_context(open_audio(args.file))
         return BlockSource(
             str(args.file),
             audio.blocks(),
@@ -105,5 +111,6 @@ def _open_source(args: argparse.Namespace, settings: InputSettings, files: ExitS
             settings=settings,
             paced=False,
         )
-    device = find_input(args.device, list_inputs())
-    return DeviceSource(device, channels=args.channels, samplerate=args.rate, settings=settings)
+    card = CardSource(args.device, channels=args.channels, samplerate=args.rate, config=config)
+    opened.callback(card.stop)
+    return card

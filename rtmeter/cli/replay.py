@@ -2,7 +2,7 @@
 
 import argparse
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -13,8 +13,9 @@ from rtmeter.cli.kernels import new_tracker, warm_kernels
 from rtmeter.cli.main import UsageError
 from rtmeter.cli.options import add_config_arguments, config_from, whole_number
 from rtmeter.configuration import Config
+from rtmeter.controls.logged import read_controls, track_with_controls
 from rtmeter.errors import RtmeterError
-from rtmeter.events import Event
+from rtmeter.events import ControlEvent, Event
 from rtmeter.outputs.log import event_line
 from rtmeter.sources.files import open_audio
 from rtmeter.sources.ring import Frames
@@ -36,13 +37,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--jobs", metavar="N", type=whole_number(1, 256), default=1, help="files to track at once"
     )
+    parser.add_argument(
+        "--controls", metavar="LOG", type=Path, help="make the controls in a show's log again"
+    )
     add_config_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    analysis = partial(track_file, config=config_from(args), block_frames=args.block)
+    is_batch = len(args.paths) > 1 or args.paths[0].is_dir()
+    if args.controls and is_batch:
+        raise UsageError("a log's controls belong to one recording: name only that file")
+    controls = read_controls(args.controls) if args.controls else ()
+    config = config_from(args)
+    analysis = partial(track_file, config=config, block_frames=args.block, controls=controls)
     if args.out is None:
-        if len(args.paths) > 1 or args.paths[0].is_dir():
+        if is_batch:
             raise UsageError("only one file's events go to standard output: add --out DIR")
         open_audio(args.paths[0]).close()  # refuse a bad file before the wait for the kernels
         warm_kernels()
@@ -60,15 +69,21 @@ def run(args: argparse.Namespace) -> int:
     return 0 if all_good and not problems else 1
 
 
-def track_file(path: Path, *, config: Config, block_frames: int | None = None) -> Iterator[Event]:
+def track_file(
+    path: Path,
+    *,
+    config: Config,
+    block_frames: int | None = None,
+    controls: Sequence[ControlEvent] = (),
+) -> Iterator[Event]:
     """A file's events. For a cut-off file, RtmeterError comes after those of its readable part."""
     with open_audio(path) as audio:
         try:
             tracker = new_tracker(audio.samplerate, config)
         except RtmeterError as error:
             raise RtmeterError(f"{path}: {error}") from None
-        for block in _regroup(audio.blocks(), block_frames) if block_frames else audio.blocks():
-            yield from tracker.process(block)
+        blocks = _regroup(audio.blocks(), block_frames) if block_frames else audio.blocks()
+        yield from track_with_controls(tracker, audio.samplerate, blocks, controls)
 
 
 def _regroup(blocks: Iterable[Frames], size_frames: int) -> Iterator[Frames]:

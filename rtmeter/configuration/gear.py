@@ -101,7 +101,9 @@ class MidiBinding:
         if (self.note is None) == (self.cc is None):
             raise RtmeterError(f"{where} needs one switch: give a note or a cc")
         if self.range and (self.cc is None or self.control not in ("bpm", "latency", "hold")):
-            raise RtmeterError(f"{where} cannot have a range: that is for bpm, latency or hold by cc")
+            raise RtmeterError(
+                f"{where} cannot have a range: that is for bpm, latency or hold by cc"
+            )
         if self.value is None and not self.range and self.control in ("bpm", "nudge", "latency"):
             raise RtmeterError(f"{where} has no value: add one")
         for value in self.range or (() if self.value is None else (self.value,)):

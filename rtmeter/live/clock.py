@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 
 from rtmeter.configuration.sections import ClockSettings
 from rtmeter.live.timeline import Timeline
@@ -44,43 +45,52 @@ class Pulse:
     precedes_downbeat: bool
 
 
+@dataclass(frozen=True, slots=True)
+class Gearing:
+    """How MIDI clocks fit beats, in pulses. Every beat falls on a multiple of ``shared``."""
+
+    per_beat: Fraction = Fraction(PULSES_PER_BEAT)
+    shared: Fraction = Fraction(PULSES_PER_BEAT)
+
+
 class PulseClock:
-    """Gives 24 pulses a beat, on absolute deadlines.
+    """Gives pulses on absolute deadlines: 24 a beat, unless it is geared otherwise.
 
     Receivers count pulses, so none is ever added or dropped. To bring the count into phase with
-    the nearest beat of the timeline, intervals are bent.
+    the timeline, intervals are bent.
     """
 
     def __init__(self, settings: ClockSettings) -> None:
         self._settings = settings
-        self._last: tuple[int, float] | None = None
-        """The last pulse's place within its beat, and its time."""
+        self._last_s: float | None = None
+        self.gearing = Gearing()
+        self.count = 0
+        """The number of the last pulse. It may be counted anew from any beat."""
 
     def take(self, timeline: Timeline, now_s: float) -> Pulse | None:
         """The pulse to send now, if there is one."""
-        place, due_s = self._next(timeline, now_s)
+        due_s = self.due_s(timeline, now_s)
         if due_s > now_s:
             return None
-        interval_s = timeline.period_s / PULSES_PER_BEAT
+        per_beat = float(self.gearing.per_beat)
         # After a stall, go on from the present. Bending makes up the time with no burst.
-        self._last = (place, due_s if now_s - due_s < interval_s else now_s)
-        if place != PULSES_PER_BEAT - 1 or not timeline.is_heard:
+        self._last_s = due_s if now_s - due_s < timeline.period_s / per_beat else now_s
+        self.count += 1
+        if abs(math.remainder(self.count + 1, self.gearing.shared)) > 0.5 or not timeline.is_heard:
             return Pulse(precedes_downbeat=False)
-        position = timeline.position_at(self._next(timeline, now_s)[1])
-        is_on_beat = abs(position - round(position)) < 1 / PULSES_PER_BEAT
+        position = timeline.position_at(self.due_s(timeline, now_s))
+        is_on_beat = abs(position - round(position)) < 1 / per_beat
         return Pulse(precedes_downbeat=is_on_beat and timeline.place_in_bar(round(position)) == 1)
 
     def due_s(self, timeline: Timeline, now_s: float) -> float:
         """When ``take`` will next give a pulse."""
-        return self._next(timeline, now_s)[1]
-
-    def _next(self, timeline: Timeline, now_s: float) -> tuple[int, float]:
-        if self._last is None:
-            passed = math.floor(timeline.position_at(now_s) * PULSES_PER_BEAT)
-            self._last = (passed % PULSES_PER_BEAT, timeline.time_at(passed / PULSES_PER_BEAT))
-        place, last_s = self._last
-        behind_beats = math.remainder(timeline.position_at(last_s) - place / PULSES_PER_BEAT, 1.0)
+        per_beat = float(self.gearing.per_beat)
+        if self._last_s is None:
+            self.count = math.floor(timeline.position_at(now_s) * per_beat)
+            self._last_s = timeline.time_at(self.count / per_beat)
+        behind_pulses = math.remainder(
+            timeline.position_at(self._last_s) * per_beat - self.count, self.gearing.shared
+        )
         limit = self._settings.max_bend
-        bend = min(max(behind_beats / self._settings.catch_up_beats, -limit), limit)
-        interval_s = (1 - bend) * timeline.period_s / PULSES_PER_BEAT
-        return (place + 1) % PULSES_PER_BEAT, last_s + interval_s
+        bend = min(max(behind_pulses / per_beat / self._settings.catch_up_beats, -limit), limit)
+        return self._last_s + (1 - bend) * timeline.period_s / per_beat

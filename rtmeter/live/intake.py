@@ -25,11 +25,27 @@ class Intake:
         self._unwritten_frames = 0
         self._gap_deadline_s: float | None = None
         self._gap_s = math.inf
+        self._was_bridged = False
         self.overruns = 0
+        self.channels = len(self._columns)
 
     def wall_s(self, audio_s: float) -> float:
         """The system time at which a moment of the stream sounds."""
         return self._clock.wall_s(audio_s) - self._source.latency_s
+
+    def audio_s(self, wall_s: float) -> float | None:
+        """The moment of the stream that sounds at a system time; None before any audio."""
+        return wall_s - self.wall_s(0.0) if self._clock.is_fitted else None
+
+    def bridge(self, now_s: float) -> Iterator[Frames]:
+        """Yield silence up to the present, in place of an input that has gone."""
+        if not self._clock.is_fitted or self._source.ring.stamp[0] != self._seen_frames:
+            return
+        missing_s = now_s - self._clock.wall_s(self._audio_s(self._seen_frames))
+        frames = max(math.floor(missing_s * self._source.samplerate), 0)
+        self._unwritten_frames += frames
+        self._was_bridged, self._gap_deadline_s = True, None
+        yield from self._silence(frames)
 
     def drain(self) -> Iterator[Frames]:
         """Yield whatever has come since the last call. Never waits."""
@@ -42,7 +58,7 @@ class Intake:
             return
         self._unwritten_frames += gap_frames
         self._clock.observe(self._audio_s(written_frames), arrival_s)
-        lost_frames, block = self._source.ring.read()
+        lost_frames, block = self._source.ring.read(written_frames)
         self.overruns += lost_frames > 0
         yield from self._silence(gap_frames + lost_frames)
         yield block[:, self._columns]
@@ -59,8 +75,8 @@ class Intake:
         fresh = self._source.driver_overruns - self._seen_driver_overruns
         self._seen_driver_overruns += fresh
         self.overruns += fresh
-        if fresh and self._clock.is_fitted:
-            self._gap_s = math.inf
+        if (fresh or self._was_bridged) and self._clock.is_fitted:
+            self._gap_s, self._was_bridged = math.inf, False
             if self._gap_deadline_s is None:
                 self._gap_deadline_s = arrival_s + self._gap_measure_s
         if self._gap_deadline_s is None:

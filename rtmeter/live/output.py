@@ -6,25 +6,45 @@ import queue
 import threading
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 
 from rtmeter.events import Event
 from rtmeter.live.status import Status
 from rtmeter.live.timeline import Timeline
+from rtmeter.sources.ring import Frames
 from rtmeter.text import reason
-
-Message = Event | Timeline
 
 _MAX_BACKLOG = 10_000
 _RETRY_S = 0.02
-_IDLE_S = 1.0
+_IDLE_S = 0.5
+_HEALED_S = 3.0
 # Windows ends a timed wait on a lock up to one scheduler tick late, but not a sleep.
 _COARSE_WAIT_S = 0.016 if os.name == "nt" else 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Audio:
+    """A block that the tracker has heard."""
+
+    first_frame: int
+    block: Frames
+
+
+Message = Event | Timeline | Audio
 
 
 class Output:
     """Somewhere that events and time go. One thread makes every call; any call may raise."""
 
     name: str
+    early_s = 0.0
+    """Its timelines are moved this much earlier."""
+    hears_audio = False
+    is_listed = True
+    """Whether views name it even while it works."""
+
+    def hear(self, audio: Audio) -> None:
+        """Take the input, if ``hears_audio``."""
 
     def handle(self, event: Event) -> None:
         """Take an event as soon as it is decided."""
@@ -33,6 +53,9 @@ class Output:
         """Send what is due, and return when to be called next. A new message calls it sooner."""
         return math.inf
 
+    def check(self) -> None:
+        """Raise if it is not working now. Called after each ``advance``."""
+
     def close(self) -> None:
         """Send any last word, and let go."""
 
@@ -40,7 +63,8 @@ class Output:
 class Runner:
     """Runs an output on the caller's thread and the caller's time, which need not be real.
 
-    A failure is reported once and goes no further; later calls are still made.
+    A failure is reported once and goes no further; later calls are still made. When none has
+    failed for a while, the output counts as working again.
     """
 
     def __init__(self, output: Output, status: Status) -> None:
@@ -49,16 +73,22 @@ class Runner:
         self._timeline: Timeline | None = None
         self._now_s = 0.0
         self._due_s = -math.inf
+        self._failed_s: float | None = None
+        self.hears_audio = output.hears_audio
+        if not output.is_listed:
+            status.unlisted.add(output.name)
         status.faults[output.name] = None
 
-    def post(self, message: Message) -> None:
-        self._deliver(message)
+    def post(self, *messages: Message) -> None:
+        """Hand over messages that belong together: nothing is sent between them."""
+        for message in messages:
+            self._deliver(message)
 
     def pass_time(self, until_s: float) -> None:
         """Visit each of the output's deadlines up to ``until_s``."""
         while (next_s := max(self._due_s, self._now_s)) <= until_s:
             self._advance(next_s)
-        self._now_s = until_s
+        self._now_s = max(self._now_s, until_s)
 
     def stop(self) -> None:
         """Have the output closed, after all that was posted."""
@@ -70,30 +100,40 @@ class Runner:
 
     def _deliver(self, message: Message) -> None:
         if isinstance(message, Timeline):
-            self._timeline = message
+            self._timeline = message.earlier(self._output.early_s)
+        elif isinstance(message, Audio):
+            self._attempt(lambda: self._output.hear(message))
         else:
             self._attempt(lambda: self._output.handle(message))
         self._due_s = -math.inf
 
     def _advance(self, now_s: float) -> None:
-        self._now_s = now_s
+        self._now_s, self._due_s = now_s, now_s + _RETRY_S
         try:
             self._due_s = self._output.advance(self._timeline, now_s)
+            self._output.check()
         except Exception as error:
-            self._due_s = now_s + _RETRY_S
-            self._fail(reason(error))
+            self._fail(error)
+        if self._failed_s is not None and now_s - self._failed_s > _HEALED_S:
+            self._failed_s = self._status.faults[self._output.name] = None
+            self._status.notices.append(f"{self._output.name} works again")
 
     def _attempt(self, action: Callable[[], None]) -> None:
         try:
             action()
         except Exception as error:
-            self._fail(reason(error))
+            self._fail(error)
 
-    def _fail(self, fault: str) -> None:
-        name = self._output.name
-        if self._status.faults[name] is None:
-            self._status.faults[name] = fault
-            self._status.notices.append(f"{name} failed ({fault}): check it; the rest go on")
+    def _fail(self, error: Exception) -> None:
+        name, is_new, self._failed_s = self._output.name, self._failed_s is None, self._now_s
+        # A receiver that is not running is worth showing, but is no failure of ours.
+        if not isinstance(error, ConnectionRefusedError):
+            self._status.has_failed = True
+        if is_new:
+            self._status.faults[name] = reason(error)
+            self._status.notices.append(
+                f"{name} failed ({reason(error)}): check it; it is retried, and the rest go on"
+            )
 
 
 class ThreadedRunner(Runner):
@@ -101,16 +141,17 @@ class ThreadedRunner(Runner):
 
     def __init__(self, output: Output, status: Status) -> None:
         super().__init__(output, status)
-        self._inbox: queue.SimpleQueue[Message | None] = queue.SimpleQueue()
+        self._now_s = time.perf_counter()
+        self._inbox: queue.SimpleQueue[tuple[Message, ...] | None] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._run, name=output.name, daemon=True)
         self._thread.start()
 
-    def post(self, message: Message) -> None:
+    def post(self, *messages: Message) -> None:
         """Never waits."""
         if self._inbox.qsize() < _MAX_BACKLOG:
-            self._inbox.put(message)
+            self._inbox.put(messages)
         else:
-            self._fail("it is blocked, and events are being lost")
+            self._fail(OSError("it is blocked, and events are being lost"))
 
     def pass_time(self, until_s: float) -> None:
         """Real time passes by itself."""
@@ -126,13 +167,13 @@ class ThreadedRunner(Runner):
         while True:
             wait_s = min(max(self._due_s - time.perf_counter(), 0.0), _IDLE_S)
             try:
-                message = self._inbox.get(timeout=max(wait_s - _COARSE_WAIT_S, 0.0))
+                messages = self._inbox.get(timeout=max(wait_s - _COARSE_WAIT_S, 0.0))
             except queue.Empty:
                 if 0 < wait_s <= _COARSE_WAIT_S:
                     time.sleep(wait_s)
                 self._advance(time.perf_counter())
                 continue
-            if message is None:
+            if messages is None:
                 break
-            self._deliver(message)
+            super().post(*messages)
         self._attempt(self._output.close)

@@ -3,32 +3,41 @@
 import math
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rtmeter.configuration import Config
-from rtmeter.events import BeatEvent, Event, StateEvent
+from rtmeter.events import BeatEvent, ControlEvent, Event, StateEvent
+from rtmeter.live.desk import Desk, Request
 from rtmeter.live.intake import Intake
-from rtmeter.live.output import Message, Output, Runner, ThreadedRunner
+from rtmeter.live.output import Audio, Message, Output, Runner, ThreadedRunner
 from rtmeter.live.status import Status
 from rtmeter.live.timeline import Timeline, timeline_through
 from rtmeter.native import finish_within
 from rtmeter.sources.ring import Frames
 from rtmeter.sources.source import Source
 
+if TYPE_CHECKING:
+    from rtmeter.tracking.tracker import Tracker
+
 # By default a clock thread can wait 5 ms for a busy thread to give up the interpreter.
 _SWITCH_INTERVAL_S = 0.0005
-_OUTPUT_TEARDOWN_S = 1.0
+_OUTPUT_TEARDOWN_S = 0.7
 _SOURCE_TEARDOWN_S = 0.5
 _PEAK_HALF_LIFE_S = 0.15
+_SNAPSHOT_S = 0.05
+# A longer wait between polls is a pause of this program, and says nothing of the input.
+_LONGEST_POLL_S = 0.25
 
 
 class Show:
     """Analyses a source on the thread that calls ``run``, and hands the results to outputs.
 
-    ``process`` is a tracker's method of that name. With ``realtime`` off, the outputs run on the
-    same thread and keep the audio's time, however fast it comes.
+    ``process`` is a tracker's method of that name. Given the ``tracker`` too, the show applies the
+    controls that reach its ``desk``. With ``realtime`` off, the outputs run on the same thread and
+    keep the audio's time, however fast it comes.
     """
 
     def __init__(
@@ -37,17 +46,21 @@ class Show:
         process: Callable[[Frames], Sequence[Event]],
         config: Config,
         *,
+        tracker: "Tracker | None" = None,
         channels: Sequence[int] = (),
         duration_s: float = math.inf,
         realtime: bool = True,
     ) -> None:
-        self.status = Status(input_name=source.name)
+        self.status = Status(input_name=source.name, latency_ms=config.clock.latency_ms)
+        self.desk = Desk(self.status, config.controls)
         self.is_stuck = False
         """After ``run``: whether the source or an output hung while closing."""
         self._source = source
         self._process = process
         self._config = config
         self._intake = Intake(source, channels, config.input)
+        self.samplerate, self.channels = source.samplerate, self._intake.channels
+        self._tracker = tracker
         self._duration_s = duration_s
         self._realtime = realtime
         self._runners: list[Runner] = []
@@ -76,25 +89,32 @@ class Show:
             raise self._source.error
 
     def _listen(self) -> None:
-        settings = self._config.input
-        last_audio_s = time.perf_counter()
+        settings, source = self._config.input, self._source
+        polled_s, written_frames, dry_s = time.perf_counter(), 0, 0.0
         while not self._stopping:
-            had_ended = self._source.ended
-            frames_before = self._heard_frames
-            for block in self._intake.drain():
-                self._hear(block)
-                if self._stopping:
-                    return
+            had_ended = source.ended
+            self._hear_all(self._intake.drain())
             if had_ended:
                 return
-            if self._heard_frames > frames_before:
-                last_audio_s = time.perf_counter()
-            waited_s = time.perf_counter() - last_audio_s
-            self._report(is_stalled=waited_s > settings.stall_s)
-            if self.status.is_stalled and self.status.heard_s + waited_s >= self._duration_s:
+            now_s, frames = time.perf_counter(), source.ring.stamp[0]
+            dry_s = 0 if frames > written_frames else dry_s + min(now_s - polled_s, _LONGEST_POLL_S)
+            polled_s, written_frames = now_s, frames
+            is_gone = dry_s > settings.stall_s or source.fault is not None
+            self._report(is_stalled=is_gone or (self.status.is_stalled and dry_s > 0))
+            if self.status.is_stalled and source.is_live and written_frames:
+                self._hear_all(self._intake.bridge(now_s))
+            elif self.status.is_stalled and self.status.heard_s + dry_s >= self._duration_s:
                 return
-            if self._realtime or not self._source.ring.waiting_frames:
+            if self._tracker:
+                self._steer(self._tracker)
+            if self._realtime or not source.ring.waiting_frames:
                 time.sleep(settings.poll_ms / 1000)
+
+    def _hear_all(self, blocks: Iterable[Frames]) -> None:
+        for block in blocks:
+            if self._stopping:
+                return
+            self._hear(block)
 
     def _hear(self, block: Frames) -> None:
         samplerate = self._source.samplerate
@@ -102,6 +122,9 @@ class Show:
         if len(block) >= room_frames:
             block = block[: round(room_frames)]
             self.stop()
+        for runner in self._runners:
+            if runner.hears_audio:
+                runner.post(Audio(self._heard_frames, block))
         self._heard_frames += len(block)
         self.status.heard_s = self._heard_frames / samplerate
         peak = float(np.abs(block).max(initial=0.0))
@@ -110,27 +133,55 @@ class Show:
         self._analyse(block)
 
     def _analyse(self, block: Frames) -> None:
-        for event in self._process(block):
-            self._pass_time(getattr(event, "t", 0.0))
-            self._post(event)
-            timeline = self._timeline_after(event)
-            if timeline is not None:
-                self._timeline = timeline
-                self._post(timeline)
+        self._publish(self._process(block))
         self._pass_time(self.status.heard_s)
 
+    def _steer(self, tracker: "Tracker") -> None:
+        from rtmeter.tracking.tracker import snapshot
+
+        status = self.status
+        for request in self.desk.take():
+            status.tracker = snapshot(tracker)
+            value, at_s = request.value_for(status), self._moment_of(request)
+            if request.name == "latency":
+                self._publish([ControlEvent(status.tracker.t, at_s, request.name, value)])
+            else:
+                self._publish(tracker.control(request.name, value, at_s=at_s))
+            status.tracker = snapshot(tracker)
+        if status.tracker is None or status.heard_s - status.tracker.t >= _SNAPSHOT_S:
+            status.tracker = snapshot(tracker)
+
+    def _moment_of(self, request: Request) -> float:
+        """When in the audio a performer acted. A pipe may keep no time, so it has bounds."""
+        heard_s, settings = self.status.heard_s, self._config.input
+        at_s = self._intake.audio_s(request.wall_s) if self._realtime else None
+        if at_s is None:
+            return heard_s
+        return min(max(at_s, heard_s - settings.buffer_s, 0.0), heard_s + settings.stall_s)
+
+    def _publish(self, events: Iterable[Event]) -> None:
+        for event in events:
+            self._pass_time(getattr(event, "t", 0.0))
+            timeline = self._timeline_after(event)
+            self._timeline = timeline or self._timeline
+            self._post(*([event, timeline] if timeline else [event]))
+
     def _timeline_after(self, event: Event) -> Timeline | None:
-        if isinstance(event, BeatEvent):
-            sounds_s = self._intake.wall_s(event.at) if self._realtime else event.at
-            send_s = sounds_s - self._config.clock.latency_ms / 1000
-            return timeline_through(event, send_s, self._timeline)
-        if isinstance(event, StateEvent) and event.state in ("silent", "searching"):
-            return self._timeline.lost() if self._timeline else None
+        status, timeline = self.status, self._timeline
+        match event:
+            case BeatEvent():
+                sounds_s = self._intake.wall_s(event.at) if self._realtime else event.at
+                return timeline_through(event, sounds_s - status.latency_ms / 1000, timeline)
+            case StateEvent(state="silent" | "searching") if timeline:
+                return timeline.lost()
+            case ControlEvent(control="latency", value=float(latency_ms)):
+                change_s, status.latency_ms = (latency_ms - status.latency_ms) / 1000, latency_ms
+                return timeline.earlier(change_s) if timeline else None
         return None
 
-    def _post(self, message: Message) -> None:
+    def _post(self, *messages: Message) -> None:
         for runner in self._runners:
-            runner.post(message)
+            runner.post(*messages)
 
     def _pass_time(self, until_s: float) -> None:
         for runner in self._runners:
@@ -144,7 +195,8 @@ class Show:
                 "or raise input.block_frames"
             )
         if is_stalled and not status.is_stalled:
-            status.notices.append(f"no audio is coming from {status.input_name}: check it")
+            plan = "; time is kept, and it will be reopened" if self._source.is_live else ""
+            status.notices.append(f"no audio is coming from {status.input_name}: check it{plan}")
         if status.is_stalled and not is_stalled:
             status.notices.append(f"audio is coming from {status.input_name} again")
         status.overruns = self._intake.overruns

@@ -1,8 +1,15 @@
 """What a show knows about itself, for views to read."""
 
+import math
 from collections import deque
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
+if TYPE_CHECKING:
+    from rtmeter.tracking.tracker import Snapshot
+
+LEVEL_FLOOR_DB = -60.0
+_CLIPPING_PEAK = 0.99
 _MAX_WAITING_NOTICES = 100
 
 
@@ -16,7 +23,30 @@ class Status:
     """The input's recent peak; 1 is full scale."""
     overruns: int = 0
     is_stalled: bool = False
+    latency_ms: float = 0.0
+    tracker: "Snapshot | None" = None
+    ignored_controls: int = 0
     faults: dict[str, str | None] = field(default_factory=dict)
-    """The first failure of each output, by name."""
+    """What is now wrong with each output, by name."""
+    unlisted: set[str] = field(default_factory=set)
+    """The outputs whose health is of interest only when it is bad."""
+    has_failed: bool = False
+    """Whether any output has failed, even if it works again."""
     notices: deque[str] = field(default_factory=lambda: deque(maxlen=_MAX_WAITING_NOTICES))
     """Messages not yet shown. Any thread may append without waiting for a terminal."""
+
+    @property
+    def level_db(self) -> float:
+        return max(20 * math.log10(max(self.peak, 1e-9)), LEVEL_FLOOR_DB)
+
+    @property
+    def is_clipping(self) -> bool:
+        return self.peak >= _CLIPPING_PEAK
+
+    @property
+    def is_held(self) -> bool:
+        return bool(self.tracker and self.tracker.is_held)
+
+    @property
+    def nudge_ms(self) -> float:
+        return self.tracker.nudge_ms if self.tracker else 0.0

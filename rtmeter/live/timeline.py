@@ -41,6 +41,13 @@ class Timeline:
         """From 1."""
         return (self.beat - 1 + position) % self.beats_per_bar + 1
 
+    def beats_into_bar(self, time_s: float) -> float:
+        """From 0 on the downbeat."""
+        return (self.beat - 1 + self.position_at(time_s)) % self.beats_per_bar
+
+    def earlier(self, by_s: float) -> "Timeline":
+        return replace(self, origin_s=self.origin_s - by_s, since_s=self.since_s - by_s)
+
     def lost(self) -> "Timeline":
         return replace(self, is_heard=False)
 

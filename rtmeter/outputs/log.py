@@ -3,13 +3,17 @@
 import itertools
 import json
 import sys
+from collections.abc import Callable
 from pathlib import Path
-from typing import BinaryIO, Self
+from typing import BinaryIO, Literal, Self
 
 from rtmeter.errors import RtmeterError
 from rtmeter.events import Event
 from rtmeter.live.output import Output
 from rtmeter.text import reason
+
+# About an hour of events.
+_MAX_UNWRITTEN_BYTES = 1 << 20
 
 
 def event_line(event: Event) -> bytes:
@@ -22,26 +26,43 @@ def is_log(path: Path) -> bool:
         return file.read(32).startswith(b'{"event":"start"')
 
 
-def make_way(path: Path) -> Path | None:
-    """Rename a log at ``path`` to the first free ``NAME.1``, ``NAME.2``..., and return that.
+def make_way(
+    path: Path, kind: str = "log", is_ours: Callable[[Path], bool] = is_log
+) -> Path | None:
+    """Rename our file at ``path`` to the first free ``NAME.1``, ``NAME.2``..., and return that.
 
     Raises RtmeterError if the file holds anything else. An empty file or a pipe stays.
     """
     if not path.is_file() or path.stat().st_size == 0:
         return None
-    if not is_log(path):
-        raise RtmeterError(f"{path} exists and is not an rtmeter log: choose another name")
+    if not is_ours(path):
+        raise RtmeterError(f"{path} exists and is not an rtmeter {kind}: choose another name")
     names = (path.with_name(f"{path.name}.{number}") for number in itertools.count(1))
     return path.rename(next(name for name in names if not name.exists()))
 
 
+def begin_file(
+    path: Path, kind: str, is_ours: Callable[[Path], bool], mode: Literal["ab", "wb"]
+) -> tuple[BinaryIO, Path | None]:
+    """Open an unbuffered file. Also returns where an earlier one of that name has been kept."""
+    try:
+        if not path.parent.exists():
+            path.parent.mkdir(parents=True)
+        kept = make_way(path, kind, is_ours)
+        return path.open(mode, buffering=0), kept
+    except OSError as error:
+        raise RtmeterError(
+            f"cannot write the {kind} {path} ({reason(error)}): choose another path"
+        ) from None
+
+
 class LogOutput(Output):
-    """Writes each event straight to an unbuffered file."""
+    """Writes each event straight to an unbuffered file. What a full disk refuses waits for room."""
 
     def __init__(self, file: BinaryIO, name: str) -> None:
         self.name = f"log {name}"
         self._file = file
-        self._unwritten = b""
+        self._unwritten = bytearray()
 
     @classmethod
     def to_stdout(cls) -> Self:
@@ -52,20 +73,15 @@ class LogOutput(Output):
     @classmethod
     def to_path(cls, path: Path) -> tuple[Self, Path | None]:
         """Begin a log. Also returns where an earlier log of that name has been kept."""
-        try:
-            if not path.parent.exists():
-                path.parent.mkdir(parents=True)
-            kept = make_way(path)
-            return cls(path.open("ab", buffering=0), str(path)), kept
-        except OSError as error:
-            raise RtmeterError(
-                f"cannot write the log {path} ({reason(error)}): choose another path"
-            ) from None
+        file, kept = begin_file(path, "log", is_log, "ab")
+        return cls(file, str(path)), kept
 
     def handle(self, event: Event) -> None:
-        # A line that a full disk cut short is finished first, so that every line stays whole.
+        if len(self._unwritten) < _MAX_UNWRITTEN_BYTES:
+            self._unwritten += event_line(event)
         self._write_out()
-        self._unwritten = event_line(event)
+
+    def check(self) -> None:
         self._write_out()
 
     def close(self) -> None:
@@ -74,4 +90,4 @@ class LogOutput(Output):
 
     def _write_out(self) -> None:
         while self._unwritten:
-            self._unwritten = self._unwritten[self._file.write(self._unwritten) :]
+            del self._unwritten[: self._file.write(bytes(self._unwritten[:4096])) or 0]

@@ -1,16 +1,16 @@
-"""Finds and opens MIDI outputs through python-rtmidi, on whichever system has them."""
+"""Finds and opens MIDI ports through python-rtmidi, on whichever system has them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+from rtmeter.drivers import find_again
 from rtmeter.errors import RtmeterError
 from rtmeter.native import hushed
 from rtmeter.text import pick_by_name
 
 CLIENT_NAME = "rtmeter"
-_PORT_NAME = "clock"
 # Each system's name in python-rtmidi, and what to do when it does not answer.
 _APIS = {
     "alsa": ("API_LINUX_ALSA", "ALSA has no sequencer (try modprobe snd-seq)"),
@@ -29,22 +29,33 @@ class MidiSystem:
 
 
 class MidiPort:
-    """An open output."""
+    """An open output or input."""
 
-    def __init__(self, name: str, client: Any) -> None:
-        self.name = name
+    def __init__(self, name: str, client: Any, api: str | None = None) -> None:
+        self.name, self.api = name, api
         self._client = client
 
     def send(self, *message: int) -> None:
         self._client.send_message(message)
+
+    def listen(self, receive: Callable[[Sequence[int]], None]) -> None:
+        """Have an input call ``receive`` with each message, on the driver's thread."""
+        self._client.set_callback(lambda event, _: receive(event[0]))
+
+    def peers(self) -> list[str]:
+        """The ports that it could connect to now."""
+        return list(self._client.get_ports())
+
+    def check(self) -> None:
+        """Raise OSError if it is known not to work."""
 
     def close(self) -> None:
         self._client.close_port()
         self._client.delete()
 
 
-def survey(api: str | None = None) -> list[MidiSystem]:
-    """The outputs of ``api``, or of every MIDI system that this machine might have."""
+def survey(api: str | None = None, *, is_input: bool = False) -> list[MidiSystem]:
+    """The outputs or inputs of ``api``, or of every MIDI system that this machine might have."""
     rtmidi = _rtmidi()
     built_in = [
         name
@@ -53,17 +64,20 @@ def survey(api: str | None = None) -> list[MidiSystem]:
     ]
     if api is not None and api not in built_in:
         raise RtmeterError(f"this machine has no {api} MIDI: use {' or '.join(built_in)}")
-    return [_survey_one(name) for name in ([api] if api else built_in)]
+    return [_survey_one(name, is_input) for name in ([api] if api else built_in)]
 
 
-def open_port(wanted: str, api: str | None = None) -> MidiPort:
-    """Connect to the output that has ``wanted`` in its name."""
-    found = [(system.api, name) for system in _working(api) for name in system.ports]
-    api, name = found[pick_by_name(wanted, [name for _, name in found], "MIDI output")]
+def open_port(
+    wanted: str, api: str | None = None, *, is_input: bool = False, again: bool = False
+) -> MidiPort:
+    """Connect to the port that has ``wanted`` in its name; if ``again``, as it did before."""
+    found = [(system.api, name) for system in _working(api, is_input) for name in system.ports]
+    names, kind = [name for _, name in found], "MIDI input" if is_input else "MIDI output"
+    api, name = found[find_again(wanted, names) if again else pick_by_name(wanted, names, kind)]
     with _explaining(name):
-        client = _client(api)
-        client.open_port(client.get_ports().index(name), _PORT_NAME)
-    return MidiPort(name, client)
+        client = _client(api, is_input)
+        client.open_port(client.get_ports().index(name), "controls" if is_input else "clock")
+    return MidiPort(name, client, api)
 
 
 def open_virtual_port(name: str, api: str | None = None) -> MidiPort:
@@ -76,7 +90,7 @@ def open_virtual_port(name: str, api: str | None = None) -> MidiPort:
     with _explaining(name):
         client = _client(api)
         client.open_virtual_port(name)
-    return MidiPort(name, client)
+    return MidiPort(name, client, api)
 
 
 def _rtmidi() -> Any:
@@ -90,15 +104,16 @@ def _rtmidi() -> Any:
     return rtmidi
 
 
-def _client(api: str) -> Any:
+def _client(api: str, is_input: bool = False) -> Any:
     rtmidi = _rtmidi()
-    return rtmidi.MidiOut(getattr(rtmidi, _APIS[api][0]), CLIENT_NAME)
+    kind = rtmidi.MidiIn if is_input else rtmidi.MidiOut
+    return kind(getattr(rtmidi, _APIS[api][0]), CLIENT_NAME)
 
 
-def _survey_one(api: str) -> MidiSystem:
+def _survey_one(api: str, is_input: bool) -> MidiSystem:
     try:
         with hushed():
-            client = _client(api)
+            client = _client(api, is_input)
             try:
                 ports = tuple(client.get_ports())
                 if api == "jack" and not ports:
@@ -111,8 +126,8 @@ def _survey_one(api: str) -> MidiSystem:
     return MidiSystem(api, ports)
 
 
-def _working(api: str | None) -> list[MidiSystem]:
-    systems = survey(api)
+def _working(api: str | None, is_input: bool = False) -> list[MidiSystem]:
+    systems = survey(api, is_input=is_input)
     working = [system for system in systems if not system.fault]
     if not working:
         faults = "; ".join(system.fault for system in systems if system.fault)

@@ -1,17 +1,21 @@
 """Open Sound Control over UDP."""
 
+import errno
 import math
 import socket
 from contextlib import suppress
 
 from pythonosc.osc_message_builder import OscMessageBuilder
 
+from rtmeter.configuration import load_config
+from rtmeter.configuration.gear import OscSettings
 from rtmeter.configuration.sections import ClockSettings
 from rtmeter.errors import RtmeterError
 from rtmeter.events import BeatEvent, Event, Meter, MeterEvent, ModulationEvent, State, StateEvent
 from rtmeter.live.clock import BeatClock
 from rtmeter.live.output import Output
 from rtmeter.live.timeline import Timeline
+from rtmeter.outputs.osc_routes import Argument, Router
 from rtmeter.text import reason
 
 _STATE_INTERVAL_S = 1.0
@@ -27,32 +31,59 @@ class OscTarget:
             found = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)
             # Most receivers listen on IPv4 alone.
             family, *_, address = min(found, key=lambda item: item[0] != socket.AF_INET)
-            self._socket = socket.socket(family, socket.SOCK_DGRAM)
         except (OSError, UnicodeError) as error:
             raise RtmeterError(
                 f"cannot reach the OSC host '{host}' ({reason(error)}): give its IP address"
             ) from None
-        self._address = address
-        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
-        self._socket.setblocking(False)
+        self._family, self._address = family, address
+        self._socket: socket.socket | None = None
 
-    def send(self, address: str, *arguments: int | float | str) -> None:
+    def send(self, address: str, *arguments: Argument) -> None:
+        """Raises OSError if this message could not leave, or an earlier one was refused."""
         builder = OscMessageBuilder(address)
         for argument in arguments:
             builder.add_arg(argument)
-        self._socket.sendto(builder.build().dgram, self._address)
+        data = builder.build().dgram
+        try:
+            self._connected().send(data)
+        except OSError as error:
+            # The error may be an earlier message's, and the network may have changed since.
+            self.close()
+            self._connected().send(data)
+            if isinstance(error, ConnectionError):
+                raise ConnectionRefusedError(errno.ECONNREFUSED, "nothing listens there") from None
+            raise
 
     def close(self) -> None:
-        with suppress(OSError):
-            self._socket.close()
+        if self._socket:
+            with suppress(OSError):
+                self._socket.close()
+        self._socket = None
+
+    def _connected(self) -> socket.socket:
+        """Only a connected socket is told that its messages are refused."""
+        if self._socket is None:
+            self._socket = socket.socket(self._family, socket.SOCK_DGRAM)
+            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
+            self._socket.setblocking(False)
+            self._socket.connect(self._address)
+        return self._socket
 
 
 class OscOutput(Output):
     """Sends beats on the beat and the rest as it is decided, repeating it for late joiners."""
 
-    def __init__(self, target: OscTarget, settings: ClockSettings) -> None:
+    def __init__(
+        self, target: OscTarget, settings: ClockSettings, osc: OscSettings | None = None
+    ) -> None:
+        osc = osc or load_config().osc
         self.name = f"OSC {target.name}"
+        self.early_s = osc.latency_ms / 1000
         self._target = target
+        self._router = Router(osc, self._send)
+        self._error: OSError | None = None
+        self._phase_interval_s = 1 / osc.phase_hz if osc.phase_hz else None
+        self._phase_due_s = -math.inf
         self._beats = BeatClock(settings)
         self._bars = 0
         self._bpm = 0.0
@@ -73,8 +104,8 @@ class OscOutput(Output):
                 self._confidence = event.confidence
                 self._note_meter(event.meter)
             case ModulationEvent():
-                self._target.send(
-                    "/rtmeter/modulation",
+                self._router.send(
+                    "modulation",
                     event.type,
                     float(event.before.bpm or 0),
                     float(event.after.bpm or 0),
@@ -89,10 +120,39 @@ class OscOutput(Output):
         if now_s >= self._state_due_s:
             self._state_due_s = now_s + _STATE_INTERVAL_S
             self._send_state()
-        return min(self._state_due_s, self._beats.due_s(timeline, now_s) if timeline else math.inf)
+        return min(
+            self._state_due_s,
+            self._beats.due_s(timeline, now_s) if timeline else math.inf,
+            self._send_phase(timeline, now_s),
+            self._router.advance(now_s),
+        )
+
+    def check(self) -> None:
+        error, self._error = self._error, None
+        if error:
+            raise error
 
     def close(self) -> None:
+        self._router.advance(math.inf)
         self._target.close()
+
+    def _send(self, address: str, *arguments: Argument) -> None:
+        """One message that fails holds back none after it."""
+        try:
+            self._target.send(address, *arguments)
+        except OSError as error:
+            self._error = error
+
+    def _send_phase(self, timeline: Timeline | None, now_s: float) -> float:
+        interval_s = self._phase_interval_s
+        if interval_s is None or timeline is None or not timeline.is_heard:
+            return math.inf
+        if now_s >= self._phase_due_s:
+            is_on_time = now_s - self._phase_due_s < interval_s
+            self._phase_due_s = (self._phase_due_s if is_on_time else now_s) + interval_s
+            beats = timeline.beats_into_bar(now_s)
+            self._router.send("phase", float(beats % 1), float(beats / timeline.beats_per_bar))
+        return self._phase_due_s
 
     def _note_tempo(self, bpm: float) -> None:
         if abs(bpm - self._bpm) >= _TEMPO_STEP_BPM:
@@ -107,33 +167,33 @@ class OscOutput(Output):
 
     def _send_beat(self, place: int, timeline: Timeline) -> None:
         self._bars += place == 1
-        self._target.send(
-            "/rtmeter/beat",
+        self._router.send(
+            "beat",
             int(place),
             int(timeline.beats_per_bar),
             float(timeline.bpm),
             float(timeline.confidence),
         )
         if place == 1:
-            self._target.send("/rtmeter/bar", int(self._bars))
+            self._router.send("bar", int(self._bars))
             self._send_tempo(timeline.bpm)
             if self._meter:
                 self._send_meter(self._meter)
 
     def _send_tempo(self, bpm: float) -> None:
         self._bpm = bpm
-        self._target.send("/rtmeter/tempo", float(bpm))
+        self._router.send("tempo", float(bpm))
 
     def _send_meter(self, meter: Meter) -> None:
-        self._target.send(
-            "/rtmeter/meter",
+        self._router.send(
+            "meter",
             int(meter.beats_per_bar or 0),
             int(meter.subdivision or 0),
             meter.label,
         )
         # Some receivers drop a message with no argument.
-        self._target.send("/rtmeter/levels", *map(float, meter.levels or (0,)))
+        self._router.send("levels", *map(float, meter.levels or (0,)))
 
     def _send_state(self) -> None:
         has_beat = self._state in ("locked", "coasting")
-        self._target.send("/rtmeter/state", self._state, float(self._confidence if has_beat else 0))
+        self._router.send("state", self._state, float(self._confidence if has_beat else 0))

@@ -2,7 +2,7 @@
 
 from typing import TextIO
 
-from rtmeter.events import Event, MeterEvent, ModulationEvent, StateEvent
+from rtmeter.events import ControlEvent, Event, MeterEvent, ModulationEvent, StateEvent
 from rtmeter.live.output import Output
 from rtmeter.live.status import Status
 from rtmeter.live.timeline import Timeline
@@ -13,9 +13,10 @@ _NOTICE_POLL_S = 0.2
 
 
 class PlainView(Output):
-    """A line for each change of state or metre, and for each modulation."""
+    """A line for each change of state or metre, and for each modulation and control."""
 
     name = "the view"
+    is_listed = False
 
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
@@ -29,6 +30,8 @@ class PlainView(Output):
                 words += f", levels {describe_levels(meter)}"
             case ModulationEvent():
                 words = f"modulation at {clock_time(event.at)}, {describe_modulation(event)}"
+            case ControlEvent(control=name, value=value):
+                words = f"control: {name}" + ("" if value is None else f" {value:g}")
             case _:
                 return
         self._stream.write(f"{clock_time(event.t):>8}  {words}\n")
@@ -39,6 +42,7 @@ class NoticeOutput(Output):
     """Prints the show's notices on standard error, so that no other thread waits for it."""
 
     name = "standard error"
+    is_listed = False
 
     def __init__(self, status: Status) -> None:
         self._notices = status.notices

@@ -9,10 +9,11 @@ from rich.table import Table
 from rich.text import Text
 
 from rtmeter.configuration import Config
+from rtmeter.controls.keys import HELP, Keypad
 from rtmeter.events import Event, Meter, MeterEvent, ModulationEvent, State, StateEvent
 from rtmeter.live.clock import BeatClock
 from rtmeter.live.output import Output
-from rtmeter.live.status import Status
+from rtmeter.live.status import LEVEL_FLOOR_DB, Status
 from rtmeter.live.timeline import Timeline
 from rtmeter.outputs.wording import clock_time, describe_levels, describe_modulation, signature
 from rtmeter.text import printable
@@ -24,17 +25,19 @@ _STATE_STYLES = {
     "coasting": "bold black on cyan",
 }
 _ALARM_STYLE = "bold white on red"
-_LEVEL_FLOOR_DB = -60.0
 _LEVEL_CELLS = 30
-_CLIPPING_PEAK = 0.99
 
 
 class TerminalView(Output):
     """Redraws in place. Every cell is a ``Text``, so nothing in a name is read as markup."""
 
     name = "the view"
+    is_listed = False
 
-    def __init__(self, console: Console, status: Status, config: Config) -> None:
+    def __init__(
+        self, console: Console, status: Status, config: Config, keypad: Keypad | None = None
+    ) -> None:
+        self._keypad = keypad
         self._status = status
         self._live = Live(
             console=console,
@@ -87,6 +90,10 @@ class TerminalView(Output):
             ("beat", self._bar(timeline) if timeline else Text("-")),
             ("levels", Text(describe_levels(meter) if meter else "-")),
         ]
+        if corrections := self._corrections():
+            rows.append(("set", corrections))
+        if self._keypad:
+            rows += zip(("keys", ""), (Text(line, "dim") for line in HELP), strict=True)
         rows += [
             ("failed", Text(printable(f"{name}: {fault}"), _ALARM_STYLE))
             for name, fault in self._status.faults.copy().items()
@@ -102,14 +109,25 @@ class TerminalView(Output):
             table.add_row(Text(label), content)
         return table
 
+    def _corrections(self) -> Text:
+        status, typed = self._status, self._keypad and self._keypad.typed
+        parts = [
+            (status.is_held, " HELD ", _STATE_STYLES["coasting"]),
+            (round(status.nudge_ms), f"nudge {status.nudge_ms:+.0f} ms", ""),
+            (status.latency_ms, f"latency {status.latency_ms:+.0f} ms", ""),
+            (status.ignored_controls, f"ignored: {status.ignored_controls}", "yellow"),
+            (typed, f" BPM {typed}_ ", "reverse"),
+        ]
+        return Text("  ").join(Text(words, style) for is_set, words, style in parts if is_set)
+
     def _level(self) -> Text:
         status = self._status
         if status.is_stalled:
             return Text(" NO AUDIO IS COMING ", _ALARM_STYLE)
-        level_db = max(20 * math.log10(max(status.peak, 1e-9)), _LEVEL_FLOOR_DB)
-        lit = min(round(_LEVEL_CELLS * (1 - level_db / _LEVEL_FLOOR_DB)), _LEVEL_CELLS)
+        level_db = status.level_db
+        lit = min(round(_LEVEL_CELLS * (1 - level_db / LEVEL_FLOOR_DB)), _LEVEL_CELLS)
         line = Text.assemble(
-            ("#" * lit, "red" if status.peak >= _CLIPPING_PEAK else "green"),
+            ("#" * lit, "red" if status.is_clipping else "green"),
             ("." * (_LEVEL_CELLS - lit), "dim"),
             f" {level_db:4.0f} dB  ",
         )

@@ -1,6 +1,25 @@
 """Metres and modulations in a musician's words."""
 
 from rtmeter.events import Meter, ModulationEvent
+from rtmeter.tracking.classify import same_rate
+
+_NOTES_BY_QUARTERS = {
+    6: "dotted whole",
+    4: "whole",
+    3: "dotted half",
+    2: "half",
+    3 / 2: "dotted quarter",
+    1: "quarter",
+    3 / 4: "dotted eighth",
+    2 / 3: "triplet quarter",
+    1 / 2: "eighth",
+    3 / 8: "dotted sixteenth",
+    1 / 3: "triplet eighth",
+    1 / 4: "sixteenth",
+    1 / 5: "quintuplet",
+    1 / 6: "triplet sixteenth",
+    1 / 8: "thirty-second",
+}
 
 
 def clock_time(time_s: float) -> str:
@@ -31,3 +50,35 @@ def describe_modulation(event: ModulationEvent) -> str:
     if event.pivot:
         parts.append(f"pivot {event.pivot:.0f}")
     return ", ".join(parts)
+
+
+def in_words(event: ModulationEvent) -> str:
+    """As ``4/4 to 6/8, 120 to 80 BPM``, leaving out what has not changed."""
+    before, after = event.before, event.after
+    if not (before.bpm and after.bpm):
+        return f"{describe_meter(before)} to {describe_meter(after)}"
+    old, new = signature(before), signature(after)
+    words = old if old == new else f"{old} to {new}"
+    if not same_rate(before.bpm, after.bpm):
+        return f"{words}, {before.bpm:.0f} to {after.bpm:.0f} BPM"
+    if old != new:
+        return words
+    finest = [_note_at(meter.levels[-1], meter) or "a new pulse" for meter in (before, after)]
+    return f"{words}, {finest[0]} feel to {finest[1]} feel"
+
+
+def note_values(event: ModulationEvent) -> str:
+    """The pivot as a score marks it, old value first: ``eighth = eighth``. Empty if none."""
+    if not event.pivot:
+        return ""
+    old, new = (_note_at(event.pivot, meter) for meter in (event.before, event.after))
+    return f"{old} = {new}" if old and new else f"pivot {event.pivot:.0f}"
+
+
+def _note_at(rate_bpm: float, meter: Meter) -> str | None:
+    if not (meter.bpm and meter.beats_per_bar):
+        return None
+    beats = meter.bpm / rate_bpm
+    quarters = beats * (1.5 if meter.subdivision == 3 else 1)
+    names = (name for length, name in _NOTES_BY_QUARTERS.items() if same_rate(length, quarters))
+    return next(names, "bar" if same_rate(beats, meter.beats_per_bar) else None)

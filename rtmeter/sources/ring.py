@@ -37,9 +37,12 @@ class RingBuffer:
         self._data[: len(kept) - before_wrap] = kept[before_wrap:]
         self.stamp = (end, arrival_s)
 
-    def read(self) -> tuple[int, Frames]:
-        """Take all that waits: how many frames were lost, then those after them. Consumer only."""
-        end = self.stamp[0]
+    def read(self, end_frame: int | None = None) -> tuple[int, Frames]:
+        """Take all that waits, or as far as an earlier stamp. Consumer only.
+
+        Returns how many frames were lost, then those after them.
+        """
+        end = self.stamp[0] if end_frame is None else end_frame
         first = max(self._read, end - self.capacity_frames)
         block = self._data.take(np.arange(first, end) % self.capacity_frames, axis=0)
         # The producer may have come round again during the copy.

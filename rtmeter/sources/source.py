@@ -17,6 +17,9 @@ _JOIN_S = 0.3
 class Source(ABC):
     """Fills a ring buffer from another thread, stamping each block with ``perf_counter``."""
 
+    is_live = False
+    """Whether audio that does not come is lost, as on a sound card, and not merely late."""
+
     def __init__(self, name: str, samplerate: int, channels: int, settings: InputSettings) -> None:
         self.name = name
         self.samplerate = samplerate
@@ -29,6 +32,11 @@ class Source(ABC):
         self.ended = False
         self.error: RtmeterError | None = None
         """Why it ended early, if it did."""
+
+    @property
+    def fault(self) -> str | None:
+        """Why it is known to be gone for now."""
+        return None
 
     @abstractmethod
     def start(self) -> None:

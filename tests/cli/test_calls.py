@@ -12,9 +12,12 @@ from tests.support import ROOT
 
 
 @pytest.fixture(autouse=True)
-def no_drivers(monkeypatch):
-    monkeypatch.setitem(sys.modules, "sounddevice", None)
-    monkeypatch.setitem(sys.modules, "rtmidi", None)
+def no_drivers(monkeypatch, tmp_path):
+    """Hide them here, and from the processes that drivers run in."""
+    for name in ("sounddevice", "rtmidi"):
+        monkeypatch.setitem(sys.modules, name, None)
+        (tmp_path / f"{name}.py").write_text("raise ImportError('hidden')")
+    monkeypatch.syspath_prepend(tmp_path)
 
 
 @pytest.mark.parametrize(
@@ -31,6 +34,15 @@ def no_drivers(monkeypatch):
         ("live --pcm-format f32le", 2, "add --stdin"),
         ("live --midi-api jack", 2, "add --midi"),
         ("live --set clock.latency=1", 2, "did you mean 'clock.latency_ms'"),
+        ("live --osc 9000,latncy_ms=1", 2, "did you mean 'osc.latency_ms'"),
+        ("live --osc 9000,preset=resolve", 2, "choose from band, default, dj"),
+        ("live --midi drum,mode=bar", 2, 'choose from "beat", "pivot"'),
+        ("live --midi-in pedal", 2, "list switches in controls.midi"),
+        ("live --web many", 2, "give HOST:PORT"),
+        ("live --record show.mp3", 2, "end the name in .wav"),
+        ("live --file a.wav --record ./a.wav", 2, "give each its own"),
+        ("replay a.wav b.wav --out c --controls d", 2, "one recording"),
+        ("replay a.wav --controls absent.jsonl", 1, "cannot read absent.jsonl"),
         ("replay a.wav b.wav", 2, "add --out"),
         ("replay a.wav --block 0", 2, "a whole number from 1"),
         ("live", 1, "PortAudio library is missing"),

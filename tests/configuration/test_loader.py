@@ -54,7 +54,7 @@ def test_later_layers_win(tmp_path, monkeypatch):
     ("text", "words"),
     [
         ("[clock]\nlatncy_ms = 1", "'clock.latncy_ms': did you mean 'clock.latency_ms'"),
-        ("[view]\nlatency_ms = 1", "did you mean 'clock.latency_ms'"),
+        ("[view]\nstall_s = 1", "did you mean 'input.stall_s'"),
         ("max_bend = 0.1", "did you mean 'clock.max_bend'"),
         ("[clock]\nmax_bend = 3", "clock.max_bend is 3: give a value from 0.01 to 0.5"),
         ("[clock]\nlatency_ms = nan", "give a number"),

@@ -34,7 +34,7 @@ def test_a_folder_is_refused(tmp_path):
         LogOutput.to_path(tmp_path)
 
 
-def test_lines_stay_whole_when_the_disk_fills_and_is_cleared():
+def test_no_line_is_lost_or_broken_when_the_disk_fills_and_is_cleared():
     class Disk(io.BytesIO):
         size = 20
 
@@ -50,4 +50,4 @@ def test_lines_stay_whole_when_the_disk_fills_and_is_cleared():
             log.handle(event)
     disk.size = 10_000
     log.handle(events[2])
-    assert [json.loads(line)["at"] for line in disk.getvalue().splitlines()] == [1.0, 3.0]
+    assert [json.loads(line)["at"] for line in disk.getvalue().splitlines()] == [1.0, 2.0, 3.0]

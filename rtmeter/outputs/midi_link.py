@@ -1,0 +1,89 @@
+"""MIDI ports as a show uses them: each in a process of its own, and reopened if it fails."""
+
+import os
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass
+from time import perf_counter
+
+from rtmeter.configuration.sections import FaultSettings
+from rtmeter.drivers import Keeper, Report
+from rtmeter.errors import RtmeterError
+from rtmeter.outputs.midi_ports import MidiPort, open_port, open_virtual_port, survey
+
+
+@dataclass(frozen=True, slots=True)
+class PortRequest:
+    """Opens the driver of a port."""
+
+    name: str
+    api: str | None = None
+    is_virtual: bool = False
+    is_input: bool = False
+
+    def __call__(self, first: tuple[str, str] | None, report: Report) -> "_PortDriver":
+        return _PortDriver(self, first, report)
+
+
+class KeptPort(MidiPort):
+    """An input's ``receive`` gets each message with its time of arrival."""
+
+    def __init__(
+        self, request: PortRequest, settings: FaultSettings, receive: Report = lambda _: None
+    ) -> None:
+        self._keeper = Keeper(request, receive, settings)
+        super().__init__(self._keeper.facts[0], None)
+
+    def send(self, *message: int) -> None:
+        self._keeper.send(message)
+
+    def check(self) -> None:
+        if fault := self._keeper.fault:
+            raise OSError(fault)
+
+    def close(self) -> None:
+        self._keeper.close()
+
+
+class _PortDriver:
+    def __init__(self, request: PortRequest, first: tuple[str, str] | None, report: Report) -> None:
+        name, api = first or (request.name, request.api)
+        self._request, self._report = request, report
+        self._port = (
+            open_virtual_port(name, api)
+            if request.is_virtual
+            else open_port(name, api, is_input=request.is_input, again=first is not None)
+        )
+        self.facts = (self._port.name, self._port.api)
+        if request.is_input:
+            self._port.listen(self._pass_on)
+        self._complained = threading.Event()
+        self._overhear_errors()
+
+    def take(self, payload: Sequence[int]) -> None:
+        self._port.send(*payload)
+
+    def check(self) -> None:
+        # When its server ends, JACK still lists the old ports and accepts messages. It only prints.
+        if self._complained.is_set():
+            self._complained.clear()
+            if fault := survey(self._port.api)[0].fault:
+                raise RtmeterError(fault)
+        if not self._request.is_virtual and self._port.name not in self._port.peers():
+            raise RtmeterError("the port has gone")
+
+    def close(self) -> None:
+        self._port.close()
+
+    def _pass_on(self, message: Sequence[int]) -> None:
+        self._report((tuple(message), perf_counter()))
+
+    def _overhear_errors(self) -> None:
+        reading, writing = os.pipe()
+        os.dup2(writing, 2)
+
+        def overhear() -> None:
+            while os.read(reading, 4096):
+                self._complained.set()
+
+        threading.Thread(target=overhear, daemon=True).start()

@@ -1,0 +1,1 @@
+"""The stage monitor: one page, and the server that feeds it."""

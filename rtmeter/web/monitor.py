@@ -1,0 +1,163 @@
+"""Keeps what the page shows, and hands it to however many clients there are."""
+
+import json
+import math
+import threading
+from collections import deque
+from collections.abc import Iterator
+from typing import Any
+
+from rtmeter.configuration import Config
+from rtmeter.events import Event, Meter, MeterEvent, ModulationEvent, State, StateEvent
+from rtmeter.live.output import Output
+from rtmeter.live.status import Status
+from rtmeter.live.timeline import Timeline
+from rtmeter.outputs.wording import in_words, note_values, signature
+from rtmeter.text import printable
+
+PAGE_FORMAT = 1
+_COLUMN_S = 0.2
+_BRIGHTEST = 255
+_MAX_SECTIONS = 64
+
+
+class Monitor(Output):
+    """Each client takes the latest picture at its own pace, so a slow one only misses some."""
+
+    name = "the page"
+    is_listed = False
+
+    def __init__(self, status: Status, config: Config) -> None:
+        from rtmeter.tracking.metergram import RATES_BPM
+
+        self._status, self._settings = status, config.web
+        self._constants = {
+            "format": PAGE_FORMAT,
+            "history_s": config.web.history_s,
+            "column_s": _COLUMN_S,
+            "rates_bpm": [float(RATES_BPM[0]), float(RATES_BPM[-1])],
+        }
+        self._state: State = "silent"
+        self._meter: Meter | None = None
+        self._sections: deque[dict[str, Any]] = deque(maxlen=_MAX_SECTIONS)
+        self._modulations: deque[dict[str, Any]] = deque(maxlen=config.view.modulations)
+        self._columns: deque[tuple[int, str]] = deque(
+            maxlen=math.ceil(config.web.history_s / _COLUMN_S)
+        )
+        self._due_s = -math.inf
+        self._changed = threading.Condition()
+        self._picture: dict[str, Any] | None = None
+        self._is_closed = False
+
+    def pictures(self) -> Iterator[bytes]:
+        """JSON for one client, with the metergram's columns that it lacks, until the show ends."""
+        shown, last_column = None, -1
+        while True:
+            with self._changed:
+                while self._picture is shown and not self._is_closed:
+                    self._changed.wait()
+                if self._is_closed or self._picture is None:
+                    return
+                shown = self._picture
+                columns = [column for column in self._columns if column[0] > last_column]
+            last_column = columns[-1][0] if columns else last_column
+            yield json.dumps(shown | {"columns": columns}, separators=(",", ":")).encode()
+
+    def handle(self, event: Event) -> None:
+        match event:
+            case StateEvent():
+                self._state = event.state
+                if event.state in ("silent", "searching"):
+                    self._note_meter(event.t, Meter(""))
+            case MeterEvent():
+                self._note_meter(event.t, event.meter)
+            case ModulationEvent():
+                self._note_meter(event.at, event.after)
+                self._modulations.appendleft(
+                    {
+                        "t": event.t,
+                        "at": event.at,
+                        "type": event.type,
+                        "words": in_words(event),
+                        "notes": note_values(event),
+                    }
+                )
+
+    def advance(self, timeline: Timeline | None, now_s: float) -> float:
+        if now_s >= self._due_s:
+            self._due_s = now_s + 1 / self._settings.refresh_hz
+            picture = self._paint(timeline if timeline and timeline.is_heard else None, now_s)
+            column = self._new_column()
+            with self._changed:
+                self._picture = picture
+                self._columns.extend([column] if column else [])
+                self._changed.notify_all()
+        return self._due_s
+
+    def close(self) -> None:
+        with self._changed:
+            self._is_closed = True
+            self._changed.notify_all()
+
+    def _note_meter(self, from_s: float, meter: Meter) -> None:
+        """A revision redraws the present section. A new label begins the next."""
+        self._meter = meter
+        sections = self._sections
+        while sections and (
+            sections[-1]["from_s"] >= from_s or sections[-1]["label"] == meter.label
+        ):
+            from_s = min(from_s, sections.pop()["from_s"])
+        sections.append(
+            {
+                "from_s": from_s,
+                "label": meter.label,
+                "signature": signature(meter),
+                "bpm": meter.bpm,
+                "levels": meter.levels,
+            }
+        )
+
+    def _new_column(self) -> tuple[int, str] | None:
+        snapshot = self._status.tracker
+        if snapshot is None:
+            return None
+        number = math.floor(snapshot.t / _COLUMN_S)
+        if self._columns and self._columns[-1][0] == number:
+            return None
+        strengths = snapshot.metergram.clip(min=0)
+        peak = float(strengths.max()) if snapshot.state != "silent" else 0.0
+        scale = _BRIGHTEST / peak if peak > 1e-20 else 0.0
+        return number, (strengths * scale).astype("u1").tobytes().hex()
+
+    def _paint(self, timeline: Timeline | None, now_s: float) -> dict[str, Any]:
+        status = self._status
+        return self._constants | {
+            "t": status.heard_s,
+            "state": self._state,
+            "beat": timeline
+            and {
+                "bpm": timeline.bpm,
+                "beats_per_bar": timeline.beats_per_bar,
+                "beats_into_bar": timeline.beats_into_bar(now_s),
+                "confidence": timeline.confidence,
+                "signature": signature(self._meter) if self._meter and self._meter.bpm else "",
+            },
+            "sections": list(self._sections),
+            "modulations": list(self._modulations),
+            "input": {
+                "name": printable(status.input_name),
+                "level_db": status.level_db,
+                "is_clipping": status.is_clipping,
+                "is_stalled": status.is_stalled,
+                "overruns": status.overruns,
+            },
+            "outputs": [
+                {"name": printable(name), "fault": fault and printable(fault)}
+                for name, fault in status.faults.copy().items()
+                if fault or name not in status.unlisted
+            ],
+            "is_held": status.is_held,
+            "nudge_ms": status.nudge_ms,
+            "latency_ms": status.latency_ms,
+            "ignored": status.ignored_controls,
+        }
