@@ -10,14 +10,23 @@ from rtmeter.errors import RtmeterError
 
 if TYPE_CHECKING:
     from rtmeter.configuration import Config, load_config
+    from rtmeter.symbolic.weights import inner_metric_weights
     from rtmeter.tracking.tracker import Tracker
 
 __version__ = "0.1.0"
-__all__ = ["Config", "RtmeterError", "Tracker", "__version__", "load_config"]
+__all__ = [
+    "Config",
+    "RtmeterError",
+    "Tracker",
+    "__version__",
+    "inner_metric_weights",
+    "load_config",
+]
 
 # Imported on first use, so that the command line starts without NumPy and Numba.
 _HOMES = {
     "Config": "rtmeter.configuration",
+    "inner_metric_weights": "rtmeter.symbolic.weights",
     "load_config": "rtmeter.configuration",
     "Tracker": "rtmeter.tracking.tracker",
 }

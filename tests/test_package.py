@@ -12,7 +12,10 @@ def python(code, folder):
 
 
 def test_the_public_names_are_few_and_all_there():
-    assert dir(rtmeter) == ["Config", "RtmeterError", "Tracker", "__version__", "load_config"]
+    assert dir(rtmeter) == [
+        *("Config", "RtmeterError", "Tracker", "__version__"),
+        *("inner_metric_weights", "load_config"),
+    ]
     assert [getattr(rtmeter, name).__name__ for name in ("Config", "Tracker")] == [
         "Config",
         "Tracker",
@@ -39,6 +42,7 @@ def test_the_wheel_works_away_from_the_checkout(tmp_path):
         f"rtmeter-{rtmeter.__version__}.dist-info",
     }
     assert {path.relative_to(ROOT).as_posix() for path in ROOT.glob("rtmeter/**/*.npz")} <= names
+    assert {f"rtmeter/web/page.{kind}" for kind in ("html", "css", "js")} <= names
     output = python("import rtmeter as r; print(r.__file__, r.load_config())", tmp_path / "site")
     assert str(tmp_path) in output
     assert repr(rtmeter.load_config()) in output

@@ -22,6 +22,7 @@ COMMANDS = {
     "devices": "List audio inputs and MIDI outputs",
     "replay": "Run the live tracker over files, as fast as it goes",
     "bench": "Measure accuracy, latency and cost on recorded audio",
+    "midi-meter": "Find the time signature and upbeat of MIDI files from their notes",
 }
 
 # The tracker's matrices are tiny: a pool of threads would only compete with the clock.
@@ -55,6 +56,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2 if isinstance(error, UsageError) else 1
     except KeyboardInterrupt:
         return 130
+    except SystemError as error:
+        # This is how Numba passes on a Ctrl-C that comes while a kernel returns an array.
+        cause: BaseException | None = error
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        if isinstance(cause, KeyboardInterrupt):
+            return 130
+        raise
     except BrokenPipeError:
         return 1
     except OSError as error:

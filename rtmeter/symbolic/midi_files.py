@@ -1,0 +1,103 @@
+"""Standard MIDI files, with the faults that old ones have."""
+
+import io
+import struct
+from pathlib import Path
+from typing import Any
+
+import mido
+from mido.midifiles.midifiles import read_byte, read_message, read_sysex, read_variable_int
+
+from rtmeter.errors import RtmeterError
+from rtmeter.text import reason
+
+MIDI_SUFFIXES = frozenset({".kar", ".mid", ".midi", ".rmi", ".smf"})
+LARGEST_BYTES = 3_000_000
+TEMPO, TIME_SIGNATURE, END_OF_TRACK = 0x51, 0x58, 0x2F
+
+_HEADER = struct.Struct(">4sIHHh")
+_META, _SYSEX = 0xFF, (0xF0, 0xF7)
+# RIFF and MacBinary both put a short header of their own first.
+_LONGEST_WRAPPER_BYTES = 4096
+
+
+def read_midi(path: Path) -> Any:
+    """A ``mido.MidiFile`` whose meta events are left undecoded, all but the ends of tracks."""
+    data = _read_bytes(path)
+    start = data.find(b"MThd", 0, _LONGEST_WRAPPER_BYTES)
+    if start < 0:
+        raise RtmeterError(f"{path} is not a MIDI file: give a standard one, of type 0 or 1")
+    stream = io.BytesIO(data)
+    stream.seek(start)
+    try:
+        _, _, kind, count, ticks_per_quarter = _HEADER.unpack(stream.read(_HEADER.size))
+        if ticks_per_quarter < 0:
+            raise RtmeterError(f"{path} is timed in SMPTE frames: export it in bars and beats")
+        if kind > 1 and count > 1:
+            raise RtmeterError(f"{path} is of type {kind}: export each song as type 0 or 1")
+        if not ticks_per_quarter:
+            raise ValueError
+        tracks = []
+        for _ in range(count):
+            stream.seek(data.index(b"MTrk", stream.tell()) + 4)
+            (size,) = struct.unpack(">I", stream.read(4))
+            tracks.append(_read_track(stream, stream.tell() + size))
+    except (EOFError, OSError, ValueError, struct.error):
+        raise RtmeterError(f"{path} is cut off or damaged: copy or export it again") from None
+    kind = 0 if kind == 0 and count == 1 else 1
+    return mido.MidiFile(type=kind, ticks_per_beat=ticks_per_quarter, tracks=tracks)
+
+
+def is_meta(message: Any, type_byte: int) -> bool:
+    return bool(message.type == "unknown_meta" and message.type_byte == type_byte)
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        if path.exists() and not path.is_file():
+            raise RtmeterError(f"{path} is not a file: name a MIDI file")
+        with path.open("rb") as file:
+            data = file.read(LARGEST_BYTES + 1)
+    except OSError as error:
+        raise RtmeterError(f"cannot read {path} ({reason(error)}): check the path") from None
+    if not data:
+        raise RtmeterError(f"{path} is empty: copy or export it again")
+    if len(data) > LARGEST_BYTES:
+        raise RtmeterError(f"{path} is over the limit of {LARGEST_BYTES / 1e6:g} MB: split it")
+    return data
+
+
+def _read_track(stream: io.BytesIO, end: int) -> Any:
+    """mido's own loop stops at a key or a tempo that is out of range, and at any padding."""
+    track = mido.MidiTrack()
+    running, delta_ticks = 0, 0
+    while stream.tell() < end:
+        delta_ticks += _quantity(stream)
+        status = read_byte(stream)
+        if status == _META:
+            type_byte, size = read_byte(stream), _quantity(stream)
+            if type_byte == END_OF_TRACK:
+                track.append(mido.MetaMessage("end_of_track", time=delta_ticks))
+                break
+            message = mido.UnknownMetaMessage(type_byte, stream.read(size), time=delta_ticks)
+        elif status in _SYSEX:
+            message = read_sysex(stream, delta_ticks, clip=True)
+        elif status < 0x80:
+            message = read_message(stream, running, [status], delta_ticks, clip=True)
+        else:
+            message = read_message(stream, status, [], delta_ticks, clip=True)
+            if status > 0xF0:
+                continue  # recorded from a cable: it has no place in a file
+            running = status
+        track.append(message)
+        delta_ticks = 0
+    return track
+
+
+def _quantity(stream: io.BytesIO) -> int:
+    """A number of up to four bytes."""
+    start = stream.tell()
+    head = io.BytesIO(stream.read(4))
+    value = int(read_variable_int(head))
+    stream.seek(start + head.tell())
+    return value
