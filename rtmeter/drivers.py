@@ -20,6 +20,7 @@ from typing import Any, Protocol
 
 from rtmeter.configuration.sections import FaultSettings
 from rtmeter.errors import RtmeterError
+from rtmeter.native import finish_within
 from rtmeter.text import reason
 
 Report = Callable[[Any], None]
@@ -172,6 +173,8 @@ class Keeper:
         return kind, payload
 
     def _reap(self) -> None:
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(_CLOSING_S)
         with self._writing, self._process:
             self._process.kill()
 
@@ -198,6 +201,7 @@ def serve() -> None:
             replies.write(pickle.dumps((kind, payload)))
             replies.flush()
 
+    driver = None
     try:
         opener, facts = pickle.load(requests)
         driver = opener(facts, lambda payload: reply("data", payload))
@@ -211,8 +215,10 @@ def serve() -> None:
                 driver.check()
             if message[0] == "check" or taken % _ANSWER_EVERY == 0:
                 reply("well", taken)
-        driver.close()
     except Exception as error:
         reply("failed", reason(error))
     finally:
-        os._exit(0)  # a driver's own farewell can hang
+        # A JACK client that leaves without closing can stall the server. Closing can hang.
+        if driver:
+            finish_within(_CLOSING_S, driver.close)
+        os._exit(0)

@@ -3,9 +3,11 @@
 import json
 import os
 import shutil
+import socket
 import subprocess
 import sys
 import time
+from collections import deque
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +15,10 @@ import pytest
 
 from rtmeter import load_config
 from rtmeter.events import BeatEvent, Meter, ModulationEvent
+from rtmeter.live.desk import Desk
 from rtmeter.live.output import Output
 from rtmeter.live.show import Show
+from rtmeter.live.status import Status
 from rtmeter.sources.source import BlockSource
 
 ROOT = Path(__file__).parents[1]
@@ -39,7 +43,7 @@ def wait_until(condition, what, limit_s=180):
     deadline_s = time.monotonic() + limit_s
     while not condition():
         assert time.monotonic() < deadline_s, f"gave up waiting for {what}"
-        time.sleep(0.05)
+        time.sleep(0.02)
 
 
 def rtmeter(*arguments, **options):
@@ -64,15 +68,16 @@ class Script:
     """Stands where a tracker would, and gives each event once its ``t`` has been heard."""
 
     def __init__(self, events, samplerate):
-        self.events = sorted(events, key=lambda event: getattr(event, "t", 0))
+        self.events = deque(sorted(events, key=lambda event: getattr(event, "t", 0)))
         self.samplerate = samplerate
         self.heard_frames = 0
 
     def process(self, block):
         self.heard_frames += len(block)
         heard_s = self.heard_frames / self.samplerate
-        due = [event for event in self.events if getattr(event, "t", 0) <= heard_s]
-        del self.events[: len(due)]
+        due = []
+        while self.events and getattr(self.events[0], "t", 0) <= heard_s:
+            due.append(self.events.popleft())
         return due
 
 
@@ -84,6 +89,35 @@ def scripted_show(events, length_s, *overrides, paced=False, **options):
         "script", iter([audio]), samplerate=1000, channels=1, settings=config.input, paced=paced
     )
     return Show(source, Script(events, 1000).process, config, **{"realtime": False, **options})
+
+
+def new_desk():
+    status = Status()
+    return Desk(status, load_config().controls), status
+
+
+def waiting(desk, status):
+    return [(request.name, request.value_for(status)) for request in desk.take()]
+
+
+def free_port(kind=socket.SOCK_DGRAM):
+    with socket.socket(type=kind) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+class Collector(Output):
+    name = "collector"
+
+    def __init__(self):
+        self.events = []
+        self.closed = False
+
+    def handle(self, event):
+        self.events.append(event)
+
+    def close(self):
+        self.closed = True
 
 
 class Gear(Output):

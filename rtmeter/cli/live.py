@@ -4,8 +4,10 @@ import argparse
 import math
 import os
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 
 from rtmeter.cli.kernels import new_tracker, warm_kernels
@@ -111,6 +113,11 @@ def _open_source(args: argparse.Namespace, config: Config, opened: ExitStack) ->
             settings=settings,
             paced=False,
         )
-    card = CardSource(args.device, channels=args.channels, samplerate=args.rate, config=config)
+    with ThreadPoolExecutor(1) as pool:
+        opening = pool.submit(
+            CardSource, args.device, channels=args.channels, samplerate=args.rate, config=config
+        )
+        import_module("rtmeter.tracking.tracker")  # while the card's process starts
+    card = opening.result()
     opened.callback(card.stop)
     return card

@@ -40,8 +40,8 @@ def config_from(args: argparse.Namespace, more_overrides: Sequence[str] = ()) ->
 
 
 def split_options(text: str) -> tuple[str, tuple[str, ...]]:
-    """Split ``NAME,key=value,key=value``. A comma that no key follows belongs to what it is in."""
-    name, *options = re.split(r",\s*(?=[a-z_]+=)", text)
+    """Split ``NAME,key=value,key=value``. A comma in braces, or before no key, stays."""
+    name, *options = re.split(r",\s*(?=[a-z_]+=)(?![^{]*})", text)
     return name, tuple(options)
 
 

@@ -17,7 +17,7 @@ from rtmeter.tracking.controls import CONTROLS
 _PREFIX = "/rtmeter/control/"
 _BUNDLE = b"#bundle\0"
 _BUNDLE_HEAD_BYTES = 16
-_NUMBER_TAGS = (",", ",i", ",f", ",h", ",d", ",T", ",F")
+_ARGUMENT_BYTES = {",": 0, ",T": 0, ",F": 0, ",i": 4, ",f": 4, ",h": 8, ",d": 8}
 _MAX_PACKET_BYTES = 4096
 _POLL_S = 0.2
 
@@ -58,10 +58,11 @@ class OscControls(Output):
 
     def _obey(self, data: bytes) -> None:
         address, end = osc_types.get_string(data, 0)
+        tags, end = osc_types.get_string(data, end) if data[end:] else (",", end)
         name = address.removeprefix(_PREFIX)
         if name == address:
             self._desk.ignore(f"{address} is no control: begin with {_PREFIX}")
-        elif data[end:] and osc_types.get_string(data, end)[0] not in _NUMBER_TAGS:
+        elif _ARGUMENT_BYTES.get(tags) != len(data) - end:
             self._desk.ignore(f"{address} has the wrong arguments: send one number at most")
         else:
             value = next(map(float, OscMessage(data).params), None)

@@ -4,6 +4,7 @@ import math
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -27,6 +28,7 @@ _SWITCH_INTERVAL_S = 0.0005
 _OUTPUT_TEARDOWN_S = 0.7
 _SOURCE_TEARDOWN_S = 0.5
 _PEAK_HALF_LIFE_S = 0.15
+_TRACKER = "the tracker"
 _SNAPSHOT_S = 0.05
 # A longer wait between polls is a pause of this program, and says nothing of the input.
 _LONGEST_POLL_S = 0.25
@@ -133,8 +135,26 @@ class Show:
         self._analyse(block)
 
     def _analyse(self, block: Frames) -> None:
-        self._publish(self._process(block))
+        self._track(lambda: self._process(block))
         self._pass_time(self.status.heard_s)
+
+    def _track(self, step: Callable[[], Sequence[Event]]) -> None:
+        """If the tracker breaks in a show, gear keeps its tempo until the performer can stop."""
+        status = self.status
+        if _TRACKER in status.faults:
+            return
+        try:
+            events = step()
+        except Exception as error:
+            if not self._realtime or self._timeline is None:
+                raise
+            status.faults[_TRACKER], status.has_failed = f"stopped by {error!r}", True
+            status.notices.append(
+                f"{_TRACKER} has stopped ({error!r}), and the last tempo is kept: "
+                "restart rtmeter when you can, and report this"
+            )
+        else:
+            self._publish(events)
 
     def _steer(self, tracker: "Tracker") -> None:
         from rtmeter.tracking.tracker import snapshot
@@ -146,7 +166,7 @@ class Show:
             if request.name == "latency":
                 self._publish([ControlEvent(status.tracker.t, at_s, request.name, value)])
             else:
-                self._publish(tracker.control(request.name, value, at_s=at_s))
+                self._track(partial(tracker.control, request.name, value, at_s=at_s))
             status.tracker = snapshot(tracker)
         if status.tracker is None or status.heard_s - status.tracker.t >= _SNAPSHOT_S:
             status.tracker = snapshot(tracker)

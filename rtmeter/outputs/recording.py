@@ -6,6 +6,7 @@ from typing import BinaryIO, Self
 
 from rtmeter.live.output import Audio, Output
 from rtmeter.outputs.log import begin_file
+from rtmeter.text import reason
 
 RECORDING_FORMAT = 1
 # RIFF or RF64; room for RF64's 64-bit sizes; the mark of our own files; the format; the data.
@@ -37,6 +38,7 @@ class RecordingOutput(Output):
         self._frame_bytes = _SAMPLE_BYTES * channels
         self._batch = bytearray()
         self._batch_start_bytes = 0
+        self._fault: str | None = None
 
     @classmethod
     def to_path(cls, path: Path, samplerate: int, channels: int) -> tuple[Self, Path | None]:
@@ -53,16 +55,25 @@ class RecordingOutput(Output):
         if len(self._batch) >= _BATCH_S * self._samplerate * self._frame_bytes:
             self._write_batch()
 
+    def check(self) -> None:
+        if self._fault:
+            raise OSError(self._fault)
+
     def close(self) -> None:
         with self._file:
             self._write_batch()
+        self.check()
 
     def _write_batch(self) -> None:
         batch, self._batch = self._batch, bytearray()
         start_bytes = self._batch_start_bytes
         self._batch_start_bytes += len(batch)
-        self._write_at(_HEADER.size + start_bytes, bytes(batch))
-        self._write_at(0, self._header(self._batch_start_bytes))
+        try:
+            self._write_at(_HEADER.size + start_bytes, bytes(batch))
+            self._write_at(0, self._header(self._batch_start_bytes))
+            self._fault = None
+        except OSError as error:
+            self._fault = reason(error)
 
     def _write_at(self, offset_bytes: int, data: bytes) -> None:
         self._file.seek(offset_bytes)

@@ -88,7 +88,7 @@ class _Capture:
             raise RtmeterError("it has stopped sending")
 
     def close(self) -> None:
-        """Leave it to the end of the process: closing hangs if the server has gone."""
+        self._source.stop()
 
     def _relay(self, report: Report) -> None:
         source, seen_overruns = self._source, 0

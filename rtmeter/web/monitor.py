@@ -38,7 +38,7 @@ class Monitor(Output):
             "rates_bpm": [float(RATES_BPM[0]), float(RATES_BPM[-1])],
         }
         self._state: State = "silent"
-        self._meter: Meter | None = None
+        self._meter = Meter("")
         self._sections: deque[dict[str, Any]] = deque(maxlen=_MAX_SECTIONS)
         self._modulations: deque[dict[str, Any]] = deque(maxlen=config.view.modulations)
         self._columns: deque[tuple[int, str]] = deque(
@@ -67,12 +67,14 @@ class Monitor(Output):
         match event:
             case StateEvent():
                 self._state = event.state
-                if event.state in ("silent", "searching"):
-                    self._note_meter(event.t, Meter(""))
+                has_beat = event.state in ("locked", "coasting")
+                self._note_section(event.t, self._meter if has_beat else Meter(""))
             case MeterEvent():
-                self._note_meter(event.t, event.meter)
+                self._meter = event.meter
+                self._note_section(event.t, event.meter)
             case ModulationEvent():
-                self._note_meter(event.at, event.after)
+                self._meter = event.after
+                self._note_section(event.at, event.after)
                 self._modulations.appendleft(
                     {
                         "t": event.t,
@@ -99,9 +101,8 @@ class Monitor(Output):
             self._is_closed = True
             self._changed.notify_all()
 
-    def _note_meter(self, from_s: float, meter: Meter) -> None:
+    def _note_section(self, from_s: float, meter: Meter) -> None:
         """A revision redraws the present section. A new label begins the next."""
-        self._meter = meter
         sections = self._sections
         while sections and (
             sections[-1]["from_s"] >= from_s or sections[-1]["label"] == meter.label
@@ -140,7 +141,7 @@ class Monitor(Output):
                 "beats_per_bar": timeline.beats_per_bar,
                 "beats_into_bar": timeline.beats_into_bar(now_s),
                 "confidence": timeline.confidence,
-                "signature": signature(self._meter) if self._meter and self._meter.bpm else "",
+                "signature": signature(self._meter) if self._meter.bpm else "",
             },
             "sections": list(self._sections),
             "modulations": list(self._modulations),

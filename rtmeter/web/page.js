@@ -84,6 +84,7 @@ function show() {
   byId("level-bar").classList.toggle("clipping", input.is_clipping);
   write("words", latest?.words ?? "");
   write("notes", latest?.notes ?? "");
+  byId("latest").style.setProperty("--letters", byId("latest").textContent.length + 1);
   byId("latest").classList.toggle("fresh", Boolean(latest) && picture.t - latest.t < FRESH_S);
   list("modulations", picture.modulations.map((m) => [`${clockTime(m.at)} ${m.words} (${m.type})`]));
   list("bar", Array.from({ length: beat?.beats_per_bar ?? 0 }, (_, index) => [String(index + 1)]));

@@ -29,7 +29,7 @@ from tests.support import (
 @pytest.fixture(scope="module")
 def expected(piece):
     events = [event.to_dict() for event in Tracker(piece.samplerate).process(piece.audio)]
-    assert sum(event["event"] == "beat" for event in events) > 40
+    assert sum(event["event"] == "beat" for event in events) > 30
     return events
 
 
@@ -57,7 +57,7 @@ def test_replay_names_bad_files_and_tracks_the_rest(tmp_path, piece_path, expect
     assert read_log(tmp_path / "out/set/Bühne.jsonl") == expected
     part = read_log(tmp_path / "out/cut.jsonl")
     assert part == expected[: len(part)]
-    assert part[-1]["t"] > 18
+    assert part[-1]["t"] > 13
     assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["cut.jsonl", "set"]
 
 

@@ -126,3 +126,14 @@ def test_any_section_of_plain_fields_loads(monkeypatch):
 def test_limits_hold_for_any_section(monkeypatch, override, words):
     with pytest.raises(RtmeterError, match=words):
         load_hints(monkeypatch, override)
+
+
+@pytest.mark.parametrize("preset", ["band", "dj", "drums", "qlcplus", "resolume"])
+def test_each_preset_loads_and_changes_something(preset):
+    assert load_config(preset=preset) != load_config()
+
+
+def test_presets_combine():
+    config = load_config(preset=["dj", "resolume"])
+    assert config.tracker == load_config(preset="dj").tracker
+    assert config.osc == load_config(preset="resolume").osc

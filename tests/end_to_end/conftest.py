@@ -9,7 +9,7 @@ import sys
 
 import pytest
 
-from tests.support import ROOT, missing, need, wait_until
+from tests.support import ROOT, free_port, missing, need, wait_until
 
 LIST_DEVICES = "import sounddevice; print(list(sounddevice.query_devices()))"
 
@@ -20,6 +20,7 @@ class Rig:
     def __init__(self, folder):
         self.folder = folder
         self.processes = []
+        self.monitor = None
         nowhere = f"unix:path={folder}/none"
         self.environment = os.environ | {
             "DBUS_SESSION_BUS_ADDRESS": nowhere,
@@ -51,14 +52,54 @@ class Rig:
             command, cwd=ROOT, env=self.environment, capture_output=True, text=True, timeout=180
         )
 
+    def end(self, process):
+        process.send_signal(signal.SIGINT)  # on SIGTERM, jack_midi_dump leaves jackd waiting
+        try:
+            process.wait(10)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()
+
     def close(self):
         for process in reversed(self.processes):
-            process.send_signal(signal.SIGINT)  # on SIGTERM, jack_midi_dump leaves jackd waiting
-            try:
-                process.wait(10)
-            except subprocess.TimeoutExpired:
-                process.kill()
-                process.wait()
+            self.end(process)
+
+    def start_pulseaudio(self):
+        sink = "module-null-sink sink_name=rig rate=48000 channels=1 format=float32le norewinds=1"
+        server = self.start(
+            "pulseaudio",
+            *("pulseaudio", "-n", "--daemonize=no", "--exit-idle-time=-1", "--use-pid-file=no"),
+            *("--disable-shm=yes", "--realtime=no", "--high-priority=no", "-L", sink),
+            *("-L", f"module-native-protocol-unix socket={self.folder}/socket auth-anonymous=1"),
+        )
+        wait_until(lambda: self.run("pactl", "info").returncode == 0, "PulseAudio", 30)
+        return server
+
+    def start_jack(self):
+        """Also starts a MIDI receiver, ``monitor:input``."""
+        name = self.environment["JACK_DEFAULT_SERVER"]
+        server = self.start("jackd", "jackd", "-n", name, "-r", "-S", "-d", "dummy", "-p", "1024")
+        assert self.run("jack_wait", "-w", "-t", "30").returncode == 0, self.output("jackd")
+        self.monitor = self.start("midi", "stdbuf", "-oL", "jack_midi_dump", "-a", "monitor")
+        wait_until(lambda: "monitor:input" in self.run("jack_lsp").stdout, "jack_midi_dump", 30)
+        return server
+
+    def start_oscdump(self):
+        need("oscdump")
+        port = free_port()
+        self.start("osc", "oscdump", "-L", str(port))  # it takes no address to bind to
+        return port
+
+    def osc(self, address):
+        """The type tags and arguments of each message that oscdump has had at an address."""
+        lines = [line.split() for line in self.output("osc").splitlines()]
+        return [words[2:] for words in lines if words[1:2] == [address]]
+
+    def await_output(self, name, words, count=1):
+        try:
+            wait_until(lambda: self.output(name).count(words) >= count, f"'{words}'", 90)
+        except AssertionError as error:
+            raise AssertionError(f"{error} in:\n{self.output(name)}") from None
 
 
 @pytest.fixture
@@ -73,17 +114,7 @@ def pulseaudio(rig):
     need("pulseaudio", "paplay", "pactl")
     if not ctypes.util.find_library("portaudio"):
         missing("the PortAudio library")
-    server = rig.start(
-        "pulseaudio",
-        *("pulseaudio", "-n", "--daemonize=no", "--exit-idle-time=-1", "--use-pid-file=no"),
-        *("--disable-shm=yes", "--realtime=no", "--high-priority=no"),
-        *(
-            "-L",
-            "module-null-sink sink_name=rig rate=48000 channels=1 format=float32le norewinds=1",
-        ),
-        *("-L", f"module-native-protocol-unix socket={rig.folder}/socket auth-anonymous=1"),
-    )
-    wait_until(lambda: rig.run("pactl", "info").returncode == 0, "PulseAudio", 30)
+    server = rig.start_pulseaudio()
     if "'pulse'" not in rig.run(sys.executable, "-c", LIST_DEVICES).stdout:
         missing("ALSA's pulse plugin")
     return server
@@ -94,9 +125,4 @@ def jack(rig):
     need("jackd", "jack_wait", "jack_connect", "jack_midi_dump", "stdbuf")
     if not importlib.util.find_spec("rtmidi"):
         missing("python-rtmidi")
-    name = rig.environment["JACK_DEFAULT_SERVER"]
-    server = rig.start("jackd", "jackd", "-n", name, "-r", "-S", "-d", "dummy", "-p", "1024")
-    assert rig.run("jack_wait", "-w", "-t", "30").returncode == 0, rig.output("jackd")
-    rig.start("midi", "stdbuf", "-oL", "jack_midi_dump", "-a", "monitor")
-    wait_until(lambda: "monitor:input" in rig.run("jack_lsp").stdout, "jack_midi_dump", 30)
-    return server
+    return rig.start_jack()

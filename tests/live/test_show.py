@@ -6,23 +6,9 @@ from rtmeter import RtmeterError, load_config
 from rtmeter.live.output import Output
 from rtmeter.live.show import Show
 from rtmeter.sources.source import BlockSource
-from tests.support import beats, scripted_show, wait_until
+from tests.support import Collector, beats, scripted_show, wait_until
 
 EVENTS = beats(1.0, 120, 16)
-
-
-class Collector(Output):
-    name = "collector"
-
-    def __init__(self):
-        self.events = []
-        self.closed = False
-
-    def handle(self, event):
-        self.events.append(event)
-
-    def close(self):
-        self.closed = True
 
 
 class Broken(Output):
