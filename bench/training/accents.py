@@ -10,6 +10,7 @@ from torch.nn import functional
 
 from bench.training.examples import Example, Examples
 from bench.training.fitting import fit, load
+from bench.training.lstm import LSTM
 from rtmeter.tracking.accents import BEAT_DELAY_FRAMES, DOWNBEAT_DELAY_FRAMES, OUTPUTS, PHASES
 from rtmeter.tracking.frontend import FEATURES, FRAME_HZ, GROUPS
 
@@ -23,7 +24,7 @@ class AccentNet(nn.Module):
         self.register_buffer("scale", torch.tensor(scale, dtype=torch.float32))
         self.register_buffer("centre", torch.tensor(np.where(scale == 1.5, 0.9, 0.1)).float())
         self.front = nn.Linear(2 * FEATURES, WIDTH)
-        self.lstm = nn.LSTM(WIDTH, WIDTH, 2, batch_first=True)
+        self.lstm = LSTM(WIDTH, WIDTH, 2)
         self.head = nn.Linear(WIDTH, OUTPUTS)
         self.lesson = nn.Linear(WIDTH, 24 + 8)  # tempo and place in the bar, for training alone
         for bias in (self.lstm.bias_hh_l0, self.lstm.bias_hh_l1):
@@ -33,8 +34,8 @@ class AccentNet(nn.Module):
     def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
         x = (features - self.centre) * self.scale
         x = torch.cat([x, functional.pad(x, (0, 0, 1, -1))], -1)
-        hidden = self.lstm(torch.relu(self.front(x)))[0]
-        return self.head(hidden).float(), self.lesson(hidden).float()
+        hidden = self.lstm(torch.relu(self.front(x.transpose(0, 1).contiguous())))
+        return self.head(hidden).transpose(0, 1), self.lesson(hidden).transpose(0, 1)
 
 
 def _bumps(times_s: np.ndarray, now_s: np.ndarray, width_frames: float) -> np.ndarray:
@@ -86,8 +87,7 @@ def main() -> None:
         features, events, phases, tempi, place = (
             torch.from_numpy(np.stack(x)) for x in zip(*chosen)
         )
-        with torch.autocast("cpu"):
-            out, lesson = model(features)
+        out, lesson = model(features)
         errors = functional.binary_cross_entropy_with_logits(out[..., :5], events, reduction="none")
         errors = errors.mean((0, 1))
         return {

@@ -92,6 +92,16 @@ def _changes(beats: Table) -> NDArray[np.int8]:
     return changes
 
 
+def _against_the_backbeat(beats: Table, snare: F32) -> bool:
+    """Whether the snare opens at half or double time, which would teach the wrong octave."""
+    struck_s = np.flatnonzero(snare > 0.5) / FRAME_HZ
+    if beats["per_bar"][0] != 4 or len(struck_s) < 2:
+        return False
+    at = np.interp(struck_s, beats["start_s"], np.arange(len(beats))) + beats["number"][0] - 1
+    shares = np.bincount(np.round(2 * at).astype(int) % 8, minlength=8) / len(at)
+    return bool(shares[4] > 0.6 or shares[1::2].min() > 0.15)
+
+
 class Examples:
     def __init__(self, folder: Path, *, held_out: bool = False) -> None:
         paths = sorted(folder.glob("*_*_*.npz"))
@@ -244,6 +254,8 @@ class Examples:
                 strokes[where.astype(int), column] = np.minimum(struck["velocity"] / 80, 1)
             drums.append(strokes[np.clip(np.round(mine).astype(int), 0, len(strokes) - 1)])
         powers, strokes = [np.concatenate(bands), np.concatenate(semitones)], np.concatenate(drums)
+        if _against_the_backbeat(beats, strokes[:300, 1]):
+            return None
         if rng.random() < 0.1:
             bars = np.flatnonzero((beats["number"] == 1) & (beats["start_s"] < 0.7 * now_s[-1]))
             first = rng.choice(bars) if len(bars) else 0

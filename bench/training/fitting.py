@@ -20,6 +20,7 @@ def fit(
     out: Path,
 ) -> None:
     """Minimise the sum of ``losses()``: Muon for the inner matrices, Adam for the rest."""
+    torch.set_flush_denormal(True)
     inner = [p for p in model.parameters() if p.ndim == 2 and min(p.shape) >= 24]
     others = [p for p in model.parameters() if not any(p is q for q in inner)]
     optimisers = [

@@ -1,6 +1,7 @@
 """Train the metre network: python -m bench.training.metre CLIPS ACCENTS.npz OUT.npz"""
 
 import argparse
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from torch.nn import functional
 from bench.training.accents import AccentNet
 from bench.training.examples import Example, Examples
 from bench.training.fitting import fit, load
+from bench.training.lstm import LSTM
 from rtmeter.tracking import periodicity as lag
 from rtmeter.tracking.accents import FIRST_PHASE
 from rtmeter.tracking.metre import AGE_STEP_S, AGES, KINDS, SETTLED_KEEP
@@ -18,6 +20,33 @@ from rtmeter.tracking.metre import AGE_STEP_S, AGES, KINDS, SETTLED_KEEP
 STEPS, BATCH, REUSE = 140, 8, 4
 FILTERS, WIDTH, WHOLE = 12, 32, 64
 SPAN_S = AGES * AGE_STEP_S
+
+
+class _Shifted(torch.autograd.Function):
+    """A linear layer on several shifts of the first axis, without joining them in memory."""
+
+    @staticmethod
+    def forward(context, x, weight, bias, shifts, count):
+        out, blocks = bias.repeat(count, *x.shape[1:-1], 1), weight.chunk(len(shifts), 1)
+        for shift, block in zip(shifts, blocks, strict=True):
+            out.flatten(0, -2).addmm_(x[shift : shift + count].flatten(0, -2), block.T)
+        context.save_for_backward(x, weight)
+        context.shifts = shifts
+        return out
+
+    @staticmethod
+    def backward(context, from_above):
+        (x, weight), count, flat = context.saved_tensors, len(from_above), from_above.flatten(0, -2)
+        d_x, d_blocks = torch.zeros_like(x) if context.needs_input_grad[0] else None, []
+        for shift, block in zip(context.shifts, weight.chunk(len(context.shifts), 1), strict=True):
+            d_blocks.append(flat.T @ x[shift : shift + count].flatten(0, -2))
+            if d_x is not None:
+                d_x[shift : shift + count].flatten(0, -2).addmm_(flat, block)
+        return d_x, torch.cat(d_blocks, 1), flat.sum(0), None, None
+
+
+def _shifted(layer: nn.Linear, x: Tensor, shifts: Sequence[int], count: int) -> Tensor:
+    return _Shifted.apply(x.contiguous(), layer.weight, layer.bias, shifts, count)
 
 
 class MetreNet(nn.Module):
@@ -28,9 +57,9 @@ class MetreNet(nn.Module):
         self.filters = nn.Linear(4 * lag.COLUMNS, FILTERS)
         self.gather = nn.Linear(FILTERS * len(lag.SHIFTS), WIDTH)
         self.place = nn.Parameter(torch.zeros(6, WIDTH))
-        self.each = nn.LSTM(WIDTH, WIDTH, batch_first=True)
+        self.each = LSTM(WIDTH, WIDTH)
         self.each_head = nn.Linear(WIDTH, 13)
-        self.whole = nn.LSTM(4 * WIDTH, WHOLE, batch_first=True)
+        self.whole = LSTM(4 * WIDTH, WHOLE)
         self.whole_head = nn.Linear(WHOLE, 1 + len(KINDS) + AGES)
         for lstm in (self.each, self.whole):
             width = lstm.hidden_size
@@ -39,39 +68,39 @@ class MetreNet(nn.Module):
 
     def forward(self, lags: Tensor, loudness: Tensor) -> tuple[Tensor, Tensor]:
         batch, steps = lags.shape[:2]
-        padded = functional.pad(lags, (0, 0, 1, 2))
-        near = torch.cat([padded[:, :, i : i + lag.BINS] for i in range(4)], -1)
-        filtered = torch.relu(self.filters(near)).transpose(1, 2).contiguous()
-        x = self.gather(torch.cat([filtered[:, s : s + lag.TEMPI] for s in lag.SHIFTS], -1))
+        # With the lag axis outermost, each shift along it is a contiguous slice.
+        padded = functional.pad(lags.permute(2, 1, 0, 3), (0, 0, 0, 0, 0, 0, 1, 2)).float()
+        filtered = torch.relu(_shifted(self.filters, padded, range(4), lag.BINS))
+        x = _shifted(self.gather, filtered, lag.SHIFTS.tolist(), lag.TEMPI)
         place = functional.interpolate(
             self.place.T[None], lag.TEMPI, mode="linear", align_corners=True
         )
-        x = torch.relu(x + place[0].T[:, None].to(x.dtype))
-        hidden = self.each(x.flatten(0, 1))[0].unflatten(0, (batch, lag.TEMPI)).transpose(1, 2)
-        each = self.each_head(hidden).float()
+        x = torch.relu(x + place[0].T[:, None, None]).permute(1, 2, 0, 3).flatten(1, 2)
+        hidden = self.each(x).unflatten(1, (batch, lag.TEMPI))
+        each = self.each_head(hidden).transpose(0, 1)
         now = each[..., 0].softmax(-1).detach()
         ago = torch.arange(steps)[:, None] - torch.arange(steps)
         memory = torch.where(ago > 0, (1 - SETTLED_KEEP) * SETTLED_KEEP ** (ago - 1.0), 0)
         settled = memory @ now
         classes = each[..., 1:].detach().unflatten(-1, (2, 6)).softmax(-1).flatten(-2)
         shape = (now[..., None] * classes).sum(2)
-        usual = (memory @ shape).float()
+        usual = memory @ shape
         gains = (shape * (torch.log(shape + 0.01) - torch.log(usual + 0.01))).unflatten(-1, (2, 6))
-        pooled = (torch.stack([now, settled], 2) @ hidden).flatten(2)
+        pooled = (torch.stack([now, settled], 2).transpose(0, 1) @ hidden).flatten(2)
         wide = functional.pad(now, (4, 3))
         shifts = torch.stack(
             [(wide[..., i : i + lag.TEMPI] * settled).sum(-1) for i in range(8)], -1
         )
         octaves = [(now.roll(s, -1) * settled).sum(-1) for s in (-24, 24)]
-        sure = torch.stack([now.amax(-1), settled.amax(-1).float(), *octaves], -1)
+        sure = torch.stack([now.amax(-1), settled.amax(-1), *octaves], -1)
         compared = [2 * shape, 2 * usual, gains.flatten(-2), gains.sum(-1)]
         extra = functional.pad(torch.cat([3 * shifts, 2 * sure, loudness, *compared], -1), (0, 6))
-        whole = self.whole(torch.cat([pooled.float(), extra.float()], -1))[0]
-        return each, self.whole_head(whole).float()
+        whole = self.whole(torch.cat([pooled, extra.transpose(0, 1)], -1))
+        return each, self.whole_head(whole).transpose(0, 1)
 
 
 def observe(accent_net: AccentNet, examples: list[Example]) -> list[tuple[Tensor, ...]]:
-    with torch.no_grad(), torch.autocast("cpu"):
+    with torch.no_grad():
         out = accent_net(torch.from_numpy(np.stack([e.features for e in examples])))[0]
     heard = torch.cat([out[..., :FIRST_PHASE].sigmoid(), out[..., FIRST_PHASE:].softmax(-1)], -1)
     observed = []
@@ -114,8 +143,7 @@ def targets(example: Example, steps: int) -> tuple[np.ndarray, ...]:
 
 def measure(model: MetreNet, batch: list[tuple[Tensor, ...]]) -> dict[str, Tensor]:
     lags, loudness, tempo, bar, heard, changed, known, age = map(torch.stack, zip(*batch))
-    with torch.autocast("cpu"):
-        each, whole = model(lags, loudness)
+    each, whole = model(lags, loudness)
     at_truth = (tempo[..., None] * each[..., 1:]).sum(2).flatten(0, 1)
     binary = functional.binary_cross_entropy_with_logits
     return {

@@ -6,7 +6,7 @@ import numpy as np
 
 from dsp_kernels.jit import F32
 from dsp_kernels.network import softmax
-from rtmeter.events import Event, State, StateEvent
+from rtmeter.events import Event, ModulationEvent, State, StateEvent
 from rtmeter.tracking.announcer import Announcer
 from rtmeter.tracking.bars import Bars
 from rtmeter.tracking.controls import FASTEST_BPM, MOST_NUDGE_MS, SLOWEST_BPM, Taps
@@ -14,10 +14,12 @@ from rtmeter.tracking.grid import Grid
 from rtmeter.tracking.hearing import Reading
 from rtmeter.tracking.hierarchy import divisions_of
 from rtmeter.tracking.metergram import Metergram
-from rtmeter.tracking.metre import BAR_LENGTHS, DIVISIONS
+from rtmeter.tracking.metre import BAR_LENGTHS, DIVISIONS, KINDS
 from rtmeter.tracking.periodicity import TEMPI_BPM
 from rtmeter.tracking.pulse import PulseFilter
-from rtmeter.tracking.sections import Belief, Sections
+from rtmeter.tracking.sections import Sections
+from rtmeter.tracking.belief import Belief, Evidence
+from rtmeter.tracking.dating import Dating
 from rtmeter.tracking.settings import TrackerSettings
 from rtmeter.tracking.templates import Templates
 from rtmeter.tracking.tuning import P
@@ -28,19 +30,21 @@ class Follower:
         self._settings = settings
         self._silent_power = 10 ** (settings.silence_db / 10)
         inside = (settings.min_bpm / 1.02 <= TEMPI_BPM) & (settings.max_bpm * 1.02 >= TEMPI_BPM)
-        self._expected = np.where(inside, 1, 1e-12).astype(np.float32)
+        self._expected = (np.where(inside, 1, 1e-12) * (TEMPI_BPM / 110) ** P.tilt).astype(np.float32)
         self.pulse, self.grid = PulseFilter(), Grid()
         self.bars = Bars(self.grid, settings.beats_per_bar)
         self.announcer = Announcer(self.grid, self.bars)
         self.metergram = Metergram((3.0, 6.0))
         self.templates = Templates(self.metergram.frames.size)
-        self.sections = Sections(self.templates, self.grid.downbeats, settings)
+        self.dating = Dating(self.grid.downbeats)
+        self.sections = Sections(self.dating, settings)
         self.state: State = "silent"
         self.confidence = 0.0
         self._taps = Taps()
         self._sound_s = -math.inf
         self._state_s = 0.0
-        self._divisions, self._divisions_sure = 1, 0.0
+        self._divisions, self._splits = 1, np.zeros(len(DIVISIONS), np.float32)
+        self._reading = Reading.blank()
         self._good_steps = 0
         self._has_pulse = False
 
@@ -59,7 +63,7 @@ class Follower:
         ):
             events.append(beat)
             if beat.beat == 1:
-                self.sections.note_bar(beat.at, beat.beats_per_bar * 60 / beat.bpm)
+                self.dating.note_bar(beat)
         return events
 
     def control(self, now_s: float, at_s: float, name: str, value: float) -> list[Event]:
@@ -91,7 +95,7 @@ class Follower:
             if SLOWEST_BPM <= 60 / period_s <= FASTEST_BPM:
                 announcer.rescale(period_s, now_s)
         events = [] if self.state == "locked" else self._enter(now_s, "coasting")
-        return [*events, self.sections.correct(now_s, self._belief(), self.confidence)]
+        return [*events, self.sections.correct(self._evidence(now_s, self._belief()))]
 
     def _waits_for_pulse(self, now_s: float) -> bool:
         """Where the pulse has left the grid, say nothing until its next beat, and redraw there."""
@@ -115,6 +119,22 @@ class Follower:
             divisions = divisions[1:]
         return Belief(60 / self.announcer.period_s, self.bars.per_bar, divisions)
 
+    def _evidence(self, now_s: float, belief: Belief) -> Evidence:
+        whole, templates = self._reading.whole, self.templates
+        return Evidence(
+            t=now_s,
+            belief=belief,
+            confidence=self.confidence,
+            metred=1 / (1 + math.exp(-whole.item(0))),
+            tempi=self._reading.tempi.copy(),
+            bars=self.bars.shares,
+            splits=self._splits,
+            changes=whole[1 : 1 + len(KINDS)].tolist(),
+            ages=whole[1 + len(KINDS) :].copy(),
+            template=templates.sounding,
+            shape=templates.belief @ templates.shapes,
+        )
+
     def _enter(self, now_s: float, state: State) -> list[Event]:
         changed, self.state, self._state_s = state != self.state, state, now_s
         return [StateEvent(now_s, state)] if changed else []
@@ -135,7 +155,7 @@ class Follower:
             splits[DIVISIONS.index(picked)] += P.ppk
         splits[self._divisions] += 0.5
         self._divisions = int(splits.argmax())
-        self._divisions_sure = softmax(splits).item(self._divisions)
+        self._splits = softmax(splits)
 
     def _next_state(self, now_s: float, silent: bool, metred: float) -> State:
         clear = not silent and metred > 0.5 and self.pulse.mass > P.lock
@@ -154,7 +174,7 @@ class Follower:
         if (
             self._has_pulse
             and not silent
-            and metred > (0.5 if self.state == "coasting" else P.coast)
+            and self.grid.recent > P.faint and metred > (0.5 if self.state == "coasting" else P.coast)
         ):
             return "locked"
         if self.state == "locked" or waited_s < self._settings.coast_s or self.announcer.is_held:
@@ -163,27 +183,29 @@ class Follower:
 
     def _step(self, now_s: float, reading: Reading) -> list[Event]:
         sections, announcer = self.sections, self.announcer
+        self._reading = reading
         self._read(reading)
         silent = now_s - self._sound_s > 0.5
         if not silent:
             self.templates.push(self.metergram.frames)
         metred = 1 / (1 + math.exp(-reading.whole.item(0)))
-        self.confidence = self.pulse.mass * metred
+        row = round(self.pulse.row)
+        agreement = float(reading.tempi[max(row - 1, 0) : row + 2].sum())
+        self.parts = (self.pulse.mass, metred, agreement, self.grid.support, self.metergram.entropy)
+        self.confidence = metred * (0.4 * agreement + 0.6 * self.grid.support)
         state = self._next_state(now_s, silent, metred)
         events: list[Event] = []
+        now = self._evidence(now_s, self._belief() if state == "locked" else Belief())
         if sections.present is None:
             if state == "locked":
-                events.append(sections.open(now_s, self._belief(), self.confidence))
+                events.append(sections.open(now))
         elif not silent and not announcer.is_held:
-            if announcer.is_pinned and sections.hears_new_tempo(now_s, reading.whole):
-                announcer.release()
-            belief = self._belief() if state == "locked" else Belief()
-            sure = self.bars.sure * self._divisions_sure if belief.bpm else 1 - metred
-            since_s = sections.since_s
-            events += sections.step(now_s, belief, sure, self.confidence, reading.whole)
-            if sections.since_s != since_s:
+            events += sections.step(now)
+            if events and isinstance(events[0], ModulationEvent):
                 announcer.unpin()
-                state = "searching" if belief.bpm is None else state
+                state = "searching" if now.belief.bpm is None else state
+            elif announcer.is_pinned and sections.hears_new_tempo(now):
+                announcer.release()
         if state != self.state:
             if state in ("silent", "searching"):
                 self._has_pulse = False

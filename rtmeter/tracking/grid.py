@@ -48,13 +48,16 @@ class Grid:
         self.next_s = 0.0
         self.period_s = 0.5
         self.count = 0
+        self.recent = 0.0
         self.support = 0.0
         self._weights = np.empty(0)
         self._unmeasured = False
         self.is_drawn = False
 
     def push(self, accents: F32, now_s: float) -> None:
-        self.beats.push(accents.item(BEAT))
+        beat = accents.item(BEAT)
+        self.recent = max(beat, 0.98 * self.recent)
+        self.beats.push(beat)
         self.downbeats.push(accents.item(DOWNBEAT))
         if self._unmeasured and now_s > self.next_s - self.period_s + _HEARD_AFTER_S:
             self._unmeasured = False

@@ -19,6 +19,11 @@ class Reading:
     each: F32
     whole: F32
 
+    @staticmethod
+    def blank() -> "Reading":
+        metre = MetreReader()
+        return Reading(np.zeros(STEP_FRAMES, np.float32), metre.tempi, metre.each, metre.whole)
+
 
 class Hearing:
     def __init__(self, samplerate: int) -> None:

@@ -48,6 +48,6 @@ class PulseFilter:
 
     def steer(self, tempi: F32, allowed: F32) -> None:
         """Weigh in a step's distribution over tempi, times a factor for each."""
-        prior = (tempi + np.float32(1e-4)) * allowed
+        prior = (tempi + np.float32(P.tfloor)) * allowed
         self._prior = prior / prior.sum()
         self._belief *= (self._prior ** np.float32(P.tempo_w))[:, None]

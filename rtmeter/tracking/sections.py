@@ -2,189 +2,150 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from dsp_kernels.jit import F32
-from dsp_kernels.network import softmax
-from rtmeter.events import Event, Meter, MeterEvent, ModulationEvent
-from rtmeter.tracking.classify import classify, meter_of, same_rate
-from rtmeter.tracking.grid import Trace
+from rtmeter.events import Event, MeterEvent, ModulationEvent
+from rtmeter.tracking.belief import Belief, Evidence
+from rtmeter.tracking.classify import classify
+from rtmeter.tracking.dating import AGES_S, Dating
 from rtmeter.tracking.memory import Memory
-from rtmeter.tracking.metre import AGE_STEP_S, AGES, BAR, FREE, KINDS, REGROUP, TEMPO, TOP
+from rtmeter.tracking.metre import BAR, FREE, TEMPO
 from rtmeter.tracking.periodicity import STEP_S
 from rtmeter.tracking.settings import TrackerSettings
-from rtmeter.tracking.templates import Templates
 from rtmeter.tracking.tuning import P
 
-_AGES_S = AGE_STEP_S * np.arange(AGES)
 _PAST_S = 14.0
+_BEFORE_S = 4.0
 _SHORTEST_SECTION_S = 4.0
-_REVISE_STEPS = 4
 _REPORT_SHARE = 0.01
-
-
-@dataclass(frozen=True, slots=True)
-class Belief:
-    """A metre as it is heard now. ``Belief()`` is none."""
-
-    bpm: float | None = None
-    beats_per_bar: int = 0
-    divisions: tuple[int, ...] = ()
-
-    def meter(self, label: str) -> Meter:
-        if self.bpm is None:
-            return Meter(label)
-        return meter_of(label, self.bpm, self.beats_per_bar, self.divisions)
-
-    def changes_to(self, other: "Belief") -> list[int]:
-        """Which of KINDS lie between the two."""
-        if self.bpm is None or other.bpm is None:
-            return [] if self.bpm == other.bpm else [FREE]
-        kinds = [] if same_rate(self.bpm, other.bpm) else [TEMPO]
-        if self.beats_per_bar != other.beats_per_bar:
-            kinds.append(BAR)
-        if self.divisions != other.divisions:
-            nested = all(a == b for a, b in zip(self.divisions, other.divisions, strict=False))
-            kinds.append(TOP if nested else REGROUP)
-        return kinds
+_FLOOR = 0.01
 
 
 class Sections:
     """Holds the present section's metre, and announces each change to it."""
 
-    def __init__(self, templates: Templates, downbeats: Trace, settings: TrackerSettings) -> None:
+    def __init__(self, dating: Dating, settings: TrackerSettings) -> None:
+        self._dating = dating
         self._caution = settings.caution
-        self._templates, self._downbeats = templates, downbeats
         self._memory = Memory()
-        self._past: deque[tuple[float, Belief, F32]] = deque(maxlen=round(_PAST_S / STEP_S))
-        self._bar_lines: deque[tuple[float, float]] = deque(maxlen=32)
-        self.since_s = 0.0
+        self._past: deque[tuple[Evidence, Belief]] = deque(maxlen=round(_PAST_S / STEP_S))
+        self._earliest_s = 0.0  # no modulation is dated before this
         self._doubts = 0
+        self._passes = 0
         self._reported_bpm = 0.0
-        self._label = ""
+        self.label = ""
         self.present: Belief | None = None
         self.unsettled = False
 
-    def open(self, now_s: float, belief: Belief, confidence: float) -> Event:
+    def open(self, now: Evidence) -> Event:
         """Begin with no modulation, as after a silence."""
-        self._label = self._memory.label(belief.meter(""), -1, None).label
-        self.since_s = now_s
+        recalled = self._memory.recall(now, "")
+        self.label = recalled[0] if recalled else self._memory.add(now.belief, "")
+        self._earliest_s = now.t + _SHORTEST_SECTION_S
         self._past.clear()
-        return self.revise(now_s, belief, confidence)
+        return self._revise(now, now.belief)
 
-    def revise(self, now_s: float, belief: Belief, confidence: float) -> Event:
-        self.present, self._doubts, self._reported_bpm = belief, 0, belief.bpm or 0.0
-        return MeterEvent(now_s, belief.meter(self._label), confidence)
-
-    def correct(self, now_s: float, belief: Belief, confidence: float) -> Event:
+    def correct(self, now: Evidence) -> Event:
         """Take a performer's word. Nothing before it can count as the start of a modulation."""
         if self.present is None:
-            return self.open(now_s, belief, confidence)
-        self.since_s = max(self.since_s, now_s - _SHORTEST_SECTION_S)
+            return self.open(now)
+        self._earliest_s = now.t
         self._past.clear()
-        return self.revise(now_s, belief, confidence)
+        return self._revise(now, now.belief)
 
-    def hears_new_tempo(self, now_s: float, whole: F32) -> bool:
-        age_s = _AGES_S[whole[1 + len(KINDS) :].argmax()]
-        is_new = now_s - age_s > self.since_s + _SHORTEST_SECTION_S
-        return bool(is_new and whole[1 + TEMPO] > 2 + self._caution)
+    def hears_new_tempo(self, now: Evidence) -> bool:
+        is_new = now.t - AGES_S[now.ages.argmax()] > self._earliest_s
+        return bool(is_new and now.changes[TEMPO] > 2 + self._caution)
 
-    def note_bar(self, at_s: float, length_s: float) -> None:
-        self._bar_lines.append((at_s, length_s))
-
-    def step(
-        self, now_s: float, belief: Belief, sure: float, confidence: float, whole: F32
-    ) -> list[Event]:
-        """``sure`` is how far the belief's bar length and divisions can be trusted."""
+    def step(self, now: Evidence) -> list[Event]:
         assert self.present is not None
-        logits = whole[1 : 1 + len(KINDS)].tolist()
-        self.unsettled = False
-        if max(logits) > P.hold and self._past:
-            ages = softmax(whole[1 + len(KINDS) :])
-            age_s = float(_AGES_S[ages.argmax()])
-            self.unsettled = now_s - age_s > self.since_s + _SHORTEST_SECTION_S and age_s < 7
-            if self.unsettled:
-                _, before, shape = self._at(now_s - age_s - 1)
-                margin = self._margin(before, belief, logits, shape)
-                if margin > self._caution and age_s >= P.min_age and (sure > P.sure or age_s > 4):
-                    at_s = self._date(now_s, ages, before)
-                    return self._modulate(now_s, at_s, before, belief, margin, confidence)
-        events = self._follow(now_s, belief, confidence)
-        templates = self._templates
-        if templates.names:
-            self._past.append((now_s, self.present, templates.belief @ templates.shapes))
+        age_s = AGES_S.item(now.ages.argmax())
+        is_new = now.t - age_s > self._earliest_s and age_s < P.oldest and bool(self._past)
+        self.unsettled = is_new and max(now.changes) > P.hold
+        passes, self._passes = self._passes, 0
+        if self.unsettled:
+            end_s = max(now.t - age_s - P.gap, self._past[0][0].t)
+            before = [entry for entry in self._past if end_s - _BEFORE_S <= entry[0].t <= end_s]
+            old = before[-1][1]
+            margin = self._margin([entry[0] for entry in before[::-3]], old, now) - self._caution
+            if margin > 0:
+                self._passes = passes + 1
+                counted = now.share(now.belief, BAR) > P.sure or age_s > P.patience
+                if self._passes >= P.passes and age_s >= P.min_age and counted:
+                    return self._modulate(now, old, margin)
+        events = self._follow(now)
+        self._past.append((now, self.present))
         if not self.unsettled:
-            self._memory.note(self.present.meter(self._label), templates.sounding, templates.names)
+            self._memory.note(self.label, self.present, now.template)
         return events
 
-    def _at(self, time_s: float) -> tuple[float, Belief, F32]:
-        return next((entry for entry in reversed(self._past) if entry[0] <= time_s), self._past[0])
+    def _margin(self, before: list[Evidence], old: Belief, now: Evidence) -> float:
+        """By how much the evidence for a change passes its threshold, as a logit.
 
-    def _margin(self, before: Belief, after: Belief, logits: list[float], shape: F32) -> float:
-        """By how much the evidence passes its threshold, as a logit."""
-        kinds = before.changes_to(after)
-        if not kinds or (logits[TEMPO] > 0) != (TEMPO in kinds) and FREE not in kinds:
-            return -math.inf
-        now = self._templates.belief @ self._templates.shapes
-        novelty = 1 - float(np.sqrt(now * shape).sum())
-        self.debug = (kinds, novelty)
-        return max(logits[kind] - P.th[kind] for kind in kinds) + P.nmf * (min(novelty, 0.4) - 0.15)
+        Three things add up: the network's sense of a change; how clearly the old metre beat the
+        new one before, and loses to it now; and how unlike the HMM's templates are on the two sides.
+        """
+        new = now.belief
+        kinds = old.changes_to(new)
+        if TEMPO not in kinds and FREE not in kinds and now.changes[TEMPO] > P.wait_tempo:
+            return -math.inf  # the beat has yet to catch up
+        best = -math.inf
+        for kind in kinds[:1] if TEMPO in kinds else kinds:
+            was = sum(_odds(past, old, new, kind) for past in before) / len(before)
+            contrast = min(was, _odds(now, new, old, kind))
+            best = max(best, min(now.changes[kind], P.cap) + P.contrast[kind] * (contrast - 3) - P.th[kind])
+        novelty = 1 - float(np.sqrt(now.shape * before[0].shape).sum())
+        steadiness = sum(past.confidence for past in before) / len(before) if old.bpm else 0.8
+        clarity = now.confidence if new.bpm else 0.8
+        return best + P.nmf * (min(novelty, 0.5) - 0.2) + P.steady * (steadiness - 0.8) + P.clear * (clarity - 0.8)
 
-    def _date(self, now_s: float, ages: F32, before: Belief) -> float:
-        """The likeliest moment: near the network's guess, on an accent and on an old bar line."""
-        times_s = now_s - np.arange(0.3, _AGES_S[-1], 0.04)
-        score = np.interp(now_s - times_s, _AGES_S, ages) + 0.002
-        heard_s, heights = self._downbeats.near(times_s, 0.02)
-        score *= np.maximum(heights, 0) + 0.1
-        earlier = [
-            line for line in self._bar_lines if line[0] < now_s - _AGES_S[ages.argmax()] - 0.5
-        ]
-        if earlier and before.bpm is not None:
-            at_s, bar_s = earlier[-1]
-            off_s = np.abs((times_s - at_s + bar_s / 2) % bar_s - bar_s / 2)
-            score *= 0.1 + np.exp(-0.5 * (off_s / 0.06) ** 2)
-        best = score.argmax()
-        return max(float(heard_s[best] if heights[best] > 0.3 else times_s[best]), self.since_s)
-
-    def _modulate(
-        self, now_s: float, at_s: float, old: Belief, new: Belief, margin: float, confidence: float
-    ) -> list[Event]:
-        before = old.meter(self._label)
-        self._memory.note(before, -1, self._templates.names)
-        after = self._memory.label(new.meter(""), self._templates.sounding, self._label)
+    def _modulate(self, now: Evidence, old: Belief, margin: float) -> list[Event]:
+        recalled = self._memory.recall(now, self.label)
+        if not recalled or not old.changes_to(recalled[1]):
+            recalled = self._memory.add(now.belief, self.label), now.belief
+        self._memory.note(self.label, old, -1)
+        before, after = old.meter(self.label), recalled[1].meter(recalled[0])
         change = classify(before, after)
-        self._label, self.since_s, self.unsettled = after.label, at_s, False
+        at_s = self._dating.date(now.t, now.ages, had_metre=old.bpm is not None)
+        self._earliest_s = max(at_s + _SHORTEST_SECTION_S, now.t)
+        self.label, self.unsettled, self._passes = after.label, False, 0
         self._past.clear()
-        sureness = 1 / (1 + math.exp(-1 - margin))
-        return [
-            ModulationEvent(
-                now_s,
-                at_s,
-                change.type,
-                change.family,
-                change.pivot,
-                change.ratio,
-                sureness,
-                before,
-                after,
-            ),
-            self.revise(now_s, new, confidence),
-        ]
+        modulation = ModulationEvent(
+            t=now.t,
+            at=at_s,
+            type=change.type,
+            family=change.family,
+            pivot=change.pivot,
+            ratio=change.ratio,
+            confidence=1 / (1 + math.exp(-margin - self._caution)),
+            before=before,
+            after=after,
+        )
+        return [modulation, self._revise(now, recalled[1])]
 
-    def _follow(self, now_s: float, belief: Belief, confidence: float) -> list[Event]:
+    def _revise(self, now: Evidence, belief: Belief) -> Event:
+        self.present, self._doubts, self._reported_bpm = belief, 0, belief.bpm or 0.0
+        return MeterEvent(now.t, belief.meter(self.label), now.confidence)
+
+    def _follow(self, now: Evidence) -> list[Event]:
         """Drift with the tempo, and take up any other belief that lasts while nothing changes."""
         assert self.present is not None
-        if belief.bpm is None or self.unsettled:
+        belief = now.belief
+        if belief.bpm is None or (self.unsettled and max(now.changes) > P.freeze):
             self._doubts = 0
             return []
         kinds = self.present.changes_to(belief)
         self._doubts = self._doubts + 1 if kinds else 0
-        if self._doubts >= _REVISE_STEPS:
-            return [self.revise(now_s, belief, confidence)]
+        if self._doubts >= P.revise:
+            return [self._revise(now, belief)]
         if TEMPO not in kinds and FREE not in kinds:
             self.present = replace(self.present, bpm=belief.bpm)
             if abs(belief.bpm / self._reported_bpm - 1) > _REPORT_SHARE:
-                return [self.revise(now_s, self.present, confidence)]
+                return [self._revise(now, self.present)]
         return []
+
+
+def _odds(evidence: Evidence, a: Belief, b: Belief, kind: int) -> float:
+    return math.log((evidence.share(a, kind) + _FLOOR) / (evidence.share(b, kind) + _FLOOR))

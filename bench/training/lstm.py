@@ -1,0 +1,102 @@
+"""An LSTM that trains about twice as fast on one core as PyTorch's, and has the same weights.
+
+Only the recurrence runs step by step. Every other product is one large matrix multiplication.
+"""
+
+import numba
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from dsp_kernels.network import _sigmoid, _tanh
+
+
+@numba.njit(fastmath=True, error_model="numpy")
+def _forward(gates, recurrent, cells, hidden):
+    """Turn ``gates`` (steps, batch, 4 x width) from the input's share into activations."""
+    steps, batch, width = len(gates), gates.shape[1], cells.shape[2]
+    echo = np.empty_like(gates[0])
+    for t in range(steps):
+        np.dot(hidden[t], recurrent, echo)
+        for b in range(batch):
+            g, e = gates[t, b], echo[b]
+            for k in range(4):
+                part, more = g[k * width :], e[k * width :]
+                if k == 2:
+                    for i in range(width):
+                        part[i] = _tanh(part[i] + more[i])
+                else:
+                    for i in range(width):
+                        part[i] = _sigmoid(part[i] + more[i])
+            forget, candidate, show = g[width:], g[2 * width :], g[3 * width :]
+            old, cell, out = cells[t, b], cells[t + 1, b], hidden[t + 1, b]
+            for i in range(width):
+                cell[i] = forget[i] * old[i] + g[i] * candidate[i]
+            for i in range(width):
+                out[i] = show[i] * _tanh(cell[i])
+
+
+@numba.njit(fastmath=True, error_model="numpy")
+def _backward(gates, recurrent, cells, from_above):
+    """Overwrite the activations in ``gates`` with the gradient of what went into them."""
+    steps, batch, width = from_above.shape
+    one, squashed = np.float32(1), np.empty(width, np.float32)
+    d_hidden, d_cells = np.zeros_like(cells[0]), np.zeros_like(cells[0])
+    for t in range(steps - 1, -1, -1):
+        for b in range(batch):
+            g, d_out, d_cell, above = gates[t, b], d_hidden[b], d_cells[b], from_above[t, b]
+            forget, candidate, show = g[width:], g[2 * width :], g[3 * width :]
+            old, cell = cells[t, b], cells[t + 1, b]
+            for i in range(width):
+                squashed[i] = _tanh(cell[i])
+                d_out[i] += above[i]
+            for i in range(width):
+                d_cell[i] += d_out[i] * show[i] * (one - squashed[i] * squashed[i])
+            for i in range(width):
+                show[i] *= d_out[i] * squashed[i] * (one - show[i])
+            for i in range(width):
+                squashed[i] = d_cell[i] * g[i] * (one - candidate[i] * candidate[i])
+            for i in range(width):
+                g[i] *= d_cell[i] * candidate[i] * (one - g[i])
+            for i in range(width):
+                candidate[i] = squashed[i]
+            for i in range(width):
+                d_cell[i] *= forget[i]
+            for i in range(width):
+                forget[i] = d_cell[i] * old[i] * (one - forget[i])
+        np.dot(gates[t], recurrent, d_hidden)
+
+
+class _Layer(torch.autograd.Function):
+    @staticmethod
+    def forward(context, x, inward, recurrent, bias):
+        gates = torch.addmm(bias, x.flatten(0, 1), inward.T).unflatten(0, x.shape[:2])
+        cells, hidden = torch.empty(2, len(x) + 1, x.shape[1], recurrent.shape[1])
+        cells[0] = hidden[0] = 0
+        _forward(gates.numpy(), recurrent.T.contiguous().numpy(), cells.numpy(), hidden.numpy())
+        context.save_for_backward(x, inward, recurrent)
+        context.states = gates, cells, hidden
+        return hidden[1:]
+
+    @staticmethod
+    def backward(context, from_above):
+        (x, inward, recurrent), (gates, cells, hidden) = context.saved_tensors, context.states
+        del context.states
+        arrays = (gates, recurrent.detach(), cells, from_above.contiguous())
+        _backward(*(array.numpy() for array in arrays))
+        flat = gates.flatten(0, 1)
+        return (
+            (flat @ inward).view(x.shape),
+            flat.T @ x.flatten(0, 1),
+            flat.T @ hidden[:-1].flatten(0, 1),
+            flat.sum(0),
+        )
+
+
+class LSTM(nn.LSTM):
+    """Takes (steps, batch, inputs), starts from rest, and returns the last layer's output."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        for inward, recurrent, bias, more in self.all_weights:
+            x = _Layer.apply(x.contiguous(), inward, recurrent, bias + more)
+        return x

@@ -1,0 +1,125 @@
+"""The beat, bar, NMF and HMM kernels against their formulas in plain NumPy."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from dsp_kernels import beat, nmf
+
+
+@pytest.fixture(params=range(3))
+def rng(request):
+    return np.random.default_rng(request.param)
+
+
+def shares(rng, *shape):
+    values = rng.random(shape, np.float32) ** 3 + np.float32(1e-3)
+    return values / values.sum(-1, keepdims=True)
+
+
+def test_advance_phases(rng):
+    belief, speeds = shares(rng, 5, 16), rng.uniform(1, 5, 5).astype(np.float32)
+    turned = [
+        np.interp(np.arange(16) - s, range(16), b, period=16)
+        for s, b in zip(speeds, belief, strict=True)
+    ]
+    padded = np.pad(turned, ((1, 1), (0, 0)), "edge")
+    beat.advance_phases(belief, speeds, 0.1, np.empty_like(belief))
+    assert_allclose(belief, 0.8 * padded[1:-1] + 0.1 * (padded[:-2] + padded[2:]), atol=1e-6)
+
+
+def test_weigh_phases(rng):
+    belief, shape, odds, prior = (
+        shares(rng, 5, 16),
+        shares(rng, 5, 16),
+        shares(rng, 4),
+        shares(rng, 5),
+    )
+    expected = belief.astype(float)
+    expected[:, :2] = 0.9 * belief[:, :2] + 0.1 * np.outer(prior, belief[:, :2].sum(0))
+    expected += 0.01 * prior[:, None] / 16
+    expected *= np.interp(np.arange(16) / 4, range(4), (odds + 0.002) ** 0.3, period=4)
+    expected *= 1 + 4 * shape
+    beat.weigh_phases(belief, odds, 0.3, shape, 5.0, prior, 0.01, 0.1)
+    assert_allclose(belief, expected / expected.sum(), 1e-4)
+
+
+def test_strongest_pulse_wraps_round_the_beat(rng):
+    belief = np.zeros((12, 16), np.float32)
+    cluster = 0.25 * shares(rng, 9).reshape(3, 3) + 0.05
+    belief[4:7, [15, 0, 1]], belief[10, 8] = cluster, 0.3
+    row, phase, mass = beat.strongest_pulse(belief)
+    assert mass == pytest.approx(0.7)
+    assert row == pytest.approx(np.average([4, 5, 6], weights=cluster.sum(1)))
+    assert phase == pytest.approx(np.average([-1, 0, 1], weights=cluster.sum(0)) / 16 % 1, abs=1e-6)
+
+
+def test_fit_line_takes_all_of_a_steady_beat_and_the_end_of_a_changed_one(rng):
+    times, weights = 0.5 * np.arange(40) + rng.normal(0, 0.002, 40), rng.uniform(0.5, 1, 40)
+    for count in (40, 8):
+        spacing, following = np.polyfit(
+            range(-count, 0), times[-count:], 1, w=weights[-count:] ** 0.5
+        )
+        assert_allclose(beat.fit_line(times, weights, 0.012), (following, spacing))
+        times[:32] -= 0.1 * np.arange(32, 0, -1)
+
+
+def test_filter_bars(rng):
+    lengths, prior, odds = np.array([2, 3, 4]), shares(rng, 3).astype(float), rng.gamma(1, 1, 9)
+    states = [(m, place) for m, length in enumerate(lengths) for place in range(length)]
+    moves = np.zeros((9, 9))
+    for i, (m, place) in enumerate(states):
+        if place < lengths[m] - 1:
+            moves[i, [i + 1, i - place]] = 0.98, 0.02
+        else:
+            moves[i, [0, 2, 5]] = 0.98 * (0.1 * prior + 0.9 * np.eye(3)[m])
+            moves[i, i] = 0.02
+    belief = np.repeat(prior / lengths, lengths)
+    for value in odds:
+        belief = belief @ moves * [value if place == 0 else 1 for _, place in states]
+    found = beat.filter_bars(odds, lengths, prior, 0.1, 0.02)
+    assert_allclose([found[state] for state in states], belief / belief.sum())
+
+
+def test_measure_bumps(rng):
+    values, out = rng.random(100, np.float32), np.zeros((2, 3))
+    ring = np.roll(values[-32:], 100 - 32)
+    beat.measure_bumps(ring, 99, np.array([50.0, 85.2, 99.0]), 2.0, out)
+    peak = 83 + values[83:88].argmax()
+    near = np.arange(peak - 2, peak + 3)
+    assert_allclose(out[:, 1], [np.average(near, weights=values[near]), values[peak]], 1e-6)
+    assert out[1, 0] == out[1, 2] == -1
+
+
+def test_activate(rng):
+    frame, templates, found = shares(rng, 30), shares(rng, 4, 30), np.zeros(4, np.float32)
+    fit = nmf.activate(frame, templates, 0.3, 5, found)
+    h = np.full(4, 0.25)
+    for _ in range(5):
+        h *= templates @ (frame / (h @ templates)) / (1 + 0.15 / np.sqrt(h))
+    h /= h.sum()
+    assert_allclose(found, h, atol=1e-4)
+    assert fit == pytest.approx(np.sqrt(frame * (h @ templates)).sum(), 1e-3)
+
+
+def test_learn(rng):
+    frame, templates, h, rates = shares(rng, 30), shares(rng, 3, 30), shares(rng, 3), shares(rng, 3)
+    expected = templates * (1 + rates[:, None] * (frame / (h @ templates) - 1))
+    nmf.learn(frame, templates, h, rates)
+    assert_allclose(templates, expected / expected.sum(1, keepdims=True), 2e-3)
+
+
+def test_slide_moves_a_template_toward_the_frame(rng):
+    bins, away = np.arange(40), rng.choice([-0.6, 0.6])
+    template, frame = (np.exp(-0.1 * (bins - c) ** 2, dtype="f4") / 5.605 for c in (20, 20 + away))
+    slope = -np.gradient(template)
+    expected = 0.2 * (frame - template) @ slope / (slope @ slope)
+    assert nmf.slide(template, frame, 0.2) == pytest.approx(expected, 1e-3)
+    assert template @ bins == pytest.approx(20 + 0.2 * away, abs=0.01)
+
+
+def test_hmm_forward(rng):
+    belief, h = shares(rng, 4), shares(rng, 4)
+    expected = belief @ (0.9 * np.eye(4) + 0.1 / 4) * (h + 0.02) ** 0.7
+    nmf.hmm_forward(belief, h, 0.1, 0.7)
+    assert_allclose(belief, expected / expected.sum(), 1e-5)
