@@ -53,3 +53,7 @@ class Hearing:
         self._periodicity.push(self._rows)
         self._metre.push(self._periodicity.lags, self._periodicity.loudness)
         return accents.out, frontend.power, self._reading
+
+    @property
+    def flux(self) -> float:
+        return self._frontend.flux
