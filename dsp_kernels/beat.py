@@ -3,29 +3,31 @@
 import numpy as np
 
 from dsp_kernels.jit import F32, F64, I64, kernel
+from dsp_kernels.simd import LANES, load, spread, store, total
 
 
 @kernel
-def advance_phases(belief: F32, speeds: F32, drift: float, moved: F32) -> None:
-    """Turn each tempo's ring of phases by its speed in bins, and leak ``drift`` to each neighbour."""
+def advance_phases(belief: F32, speeds: F32, drift: float) -> None:
+    """Leak ``drift`` to each neighbouring tempo, and turn each ring of phases by its speed in bins.
+
+    The phases are a multiple of LANES, and the speeds are below it.
+    """
     tempi, phases = belief.shape
-    ring = np.empty(2 * phases, np.float32)
-    second = ring[phases:]
+    span = LANES + phases
+    rings = np.empty(tempi * span, np.float32)
+    leak, stay = spread(drift), spread(1 - 2 * drift)
     for k in range(tempi):
-        row, target = belief[k], moved[k]
-        for j in range(phases):
-            ring[j] = second[j] = row[j]
+        slower, faster = max(k - 1, 0) * phases, min(k + 1, tempi - 1) * phases
+        for j in range(0, phases, LANES):
+            around = load(belief, slower + j) + load(belief, faster + j)
+            store(rings, k * span + LANES + j, stay * load(belief, k * phases + j) + leak * around)
+        store(rings, k * span, load(rings, k * span + phases))
+    for k in range(tempi):
         whole = int(speeds[k])
-        part = speeds[k] - np.float32(whole)
-        near, far = ring[phases - whole :], ring[phases - whole - 1 :]
-        for j in range(phases):
-            target[j] = near[j] + part * (far[j] - near[j])
-    leak = np.float32(drift)
-    for k in range(tempi):
-        row, own = belief[k], moved[k]
-        slower, faster = moved[max(k - 1, 0)], moved[min(k + 1, tempi - 1)]
-        for j in range(phases):
-            row[j] = own[j] + leak * (slower[j] + faster[j] - own[j] - own[j])
+        part, start = spread(speeds[k] - whole), k * span + LANES - whole
+        for j in range(0, phases, LANES):
+            near = load(rings, start + j)
+            store(belief, k * phases + j, near + part * (load(rings, start + j - 1) - near))
 
 
 @kernel
@@ -46,25 +48,31 @@ def weigh_phases(
     to ``phase_weight``, times ``beat_odds`` as far as ``beat_shape`` expects a beat.
     """
     tempi, phases = belief.shape
-    coarse = (phase_odds + np.float32(0.002)) ** np.float32(phase_weight)
-    likelihood, each = np.empty(phases, np.float32), phases // coarse.size
-    for j in range(phases):
-        low, share = j // each, np.float32(j % each / each)
-        likelihood[j] = coarse[low] + share * (coarse[(low + 1) % coarse.size] - coarse[low])
+    likelihood, each = np.empty(phases, np.float32), phases // phase_odds.size
+    following = (phase_odds[0] + np.float32(0.002)) ** np.float32(phase_weight)
+    for low in range(phase_odds.size - 1, -1, -1):
+        value = (phase_odds[low] + np.float32(0.002)) ** np.float32(phase_weight)
+        for j in range(each):
+            likelihood[low * each + j] = value + (following - value) * j / each
+        following = value
     for j in range(2):
-        leaving = np.float32(on_beat) * np.sum(belief[:, j])
+        leaving = np.float32(0)
         for k in range(tempi):
-            belief[k, j] += leaving * tempo_prior[k] - np.float32(on_beat) * belief[k, j]
-    total, gain = np.float32(0), np.float32(beat_odds - 1)
+            leaving += belief[k, j]
+        for k in range(tempi):
+            belief[k, j] += np.float32(on_beat) * (leaving * tempo_prior[k] - belief[k, j])
+    sums, gain = spread(0.0), spread(beat_odds - 1)
     for k in range(tempi):
-        row, shape = belief[k], beat_shape[k]
-        arriving = np.float32(anywhere / phases) * tempo_prior[k] + np.float32(1e-20)
-        for j in range(phases):
-            row[j] = (row[j] + arriving) * likelihood[j] * (np.float32(1) + gain * shape[j])
-            total += row[j]
-    flat, scale = belief.reshape(-1), np.float32(1) / total
-    for i in range(flat.size):
-        flat[i] *= scale
+        arriving = spread(anywhere / phases * tempo_prior[k] + 1e-20)
+        for j in range(0, phases, LANES):
+            at = k * phases + j
+            state = (load(belief, at) + arriving) * load(likelihood, j)
+            state += state * gain * load(beat_shape, at)
+            store(belief, at, state)
+            sums += state
+    scale = spread(1 / total(sums))
+    for at in range(0, belief.size, LANES):
+        store(belief, at, load(belief, at) * scale)
 
 
 @kernel
@@ -76,16 +84,18 @@ def strongest_pulse(belief: F32) -> tuple[float, float, float]:
     tempi, phases = belief.shape
     rows = np.zeros(tempi + 2, np.float32)
     for k in range(tempi):
-        row, total = belief[k], np.float32(0)
-        for j in range(phases):
-            total += row[j]
-        rows[k + 1] = total
-    best = np.argmax(rows[:-2] + 2 * rows[1:-1] + rows[2:])
+        sums = spread(0.0)
+        for j in range(0, phases, LANES):
+            sums += load(belief, k * phases + j)
+        rows[k + 1] = total(sums)
+    for k in range(tempi):
+        rows[k] += 2 * rows[k + 1] + rows[k + 2]
+    best = int(np.argmax(rows[:tempi]))
     near = range(max(best - 2, 0), min(best + 3, tempi))
     ring = np.zeros(phases, np.float32)
     for k in near:
-        for j in range(phases):
-            ring[j] += belief[k, j]
+        for j in range(0, phases, LANES):
+            store(ring, j, load(ring, j) + load(belief, k * phases + j))
     peak, reach = np.argmax(ring), phases // 8
     mass = tempo = phase = 0.0
     for j in range(peak - reach, peak + reach + 1):
@@ -110,17 +120,17 @@ def fit_line(times: F64, weights: F64, jitter: float) -> tuple[float, float]:
     while True:
         count = min(count, times.size)
         x, y, w = np.arange(-count, 0.0), times[-count:] - times[-1], weights[-count:]
-        total = np.sum(w)
-        mean_x, mean_y = np.sum(w * x) / total, np.sum(w * y) / total
-        spread = np.sum(w * (x - mean_x) ** 2)
-        spacing = np.sum(w * (x - mean_x) * (y - mean_y)) / spread
+        weight = np.sum(w)
+        mean_x, mean_y = np.sum(w * x) / weight, np.sum(w * y) / weight
+        scatter = np.sum(w * (x - mean_x) ** 2)
+        spacing = np.sum(w * (x - mean_x) * (y - mean_y)) / scatter
         following = mean_y - spacing * mean_x
         if not low <= following <= high:
             return best
         best = (following + times[-1], spacing)
         if count == times.size:
             return best
-        error = jitter * np.sqrt(1 / total + mean_x**2 / spread)
+        error = jitter * np.sqrt(1 / weight + mean_x**2 / scatter)
         low, high, count = max(low, following - error), min(high, following + error), 2 * count
 
 
@@ -166,8 +176,8 @@ def measure_bumps(ring: F32, newest: int, frames: F64, reach: float, out: F64) -
         for i in range(low, high + 1):
             if ring[i % ring.size] > ring[peak % ring.size]:
                 peak = i
-        total, moment = 1e-9, 0.0
+        area, moment = 1e-9, 0.0
         for i in range(peak - 2, min(peak + 2, newest) + 1):
-            total += ring[i % ring.size]
+            area += ring[i % ring.size]
             moment += ring[i % ring.size] * (i - peak)
-        out[0, n], out[1, n] = peak + moment / total, ring[peak % ring.size]
+        out[0, n], out[1, n] = peak + moment / area, ring[peak % ring.size]

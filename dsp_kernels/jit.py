@@ -1,7 +1,7 @@
 """How every kernel is compiled."""
 
-import os
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 F32 = NDArray[np.float32]
 F64 = NDArray[np.float64]
-C64 = NDArray[np.complex64]
+I8 = NDArray[np.int8]
 I64 = NDArray[np.int64]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -39,5 +39,5 @@ def all_cached() -> bool:
     folders = {compiled.stats.cache_path for compiled in _kernels}
     if None in folders:
         return False
-    names = [name for folder in folders for name in os.listdir(folder) if name.endswith(".nbi")]
+    names = [path.name for folder in folders for path in Path(folder).glob("*.nbi")]
     return all(any(f".{k.__name__}-" in name for name in names) for k in _kernels)

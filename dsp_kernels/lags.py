@@ -3,6 +3,8 @@
 import numpy as np
 
 from dsp_kernels.jit import F32, I64, kernel
+from dsp_kernels.layers import TILE
+from dsp_kernels.simd import LANES, load, spread, store
 
 
 @kernel
@@ -14,51 +16,55 @@ def add_lag_products(
     Channel ``c`` is the dot product over signals ``edges[c]:edges[c + 1]``. ``past`` holds the
     signals and then each channel's power, newest first. ``sums`` is (2, scales, channels, lags):
     the products, and the mean of the power at both of their ends. Scale ``s`` fades by ``keep[s]``.
+    The lags are a multiple of TILE.
     """
-    count, signals = frames.shape
-    channels, lags = sums.shape[2], sums.shape[3]
-    moved = np.empty(lags, np.float32)
-    for row in range(past.shape[0]):
-        source, target = past[row], past[row, count:]
-        for i in range(lags):
-            moved[i] = source[i]
-        for i in range(lags):
-            target[i] = moved[i]
-    block = np.zeros((2, lags), np.float32)
-    product, power = block[0], block[1]
+    count, signals = len(frames), mean.size
+    channels, lags, span = sums.shape[2], sums.shape[3], past.shape[1]
+    for row in range(len(past)):
+        for i in range(lags - LANES, -1, -LANES):
+            store(past, row * span + count + i, load(past, row * span + i))
     for c in range(channels):
-        block[:] = 0
         for t in range(count):
-            at, energy = count - 1 - t, np.float32(0)
+            energy = np.float32(0)
             for d in range(edges[c], edges[c + 1]):
                 mean[d] += np.float32(rate) * (frames[t, d] - mean[d])
                 x = frames[t, d] - mean[d]
                 x = x if abs(x) > 1e-9 else np.float32(0)  # subnormal products are very slow
-                past[d, at] = x
+                past[d, count - 1 - t] = x
                 energy += x * x
-                earlier = past[d, at:]
-                for lag in range(lags):
-                    product[lag] += x * earlier[lag]
-            past[signals + c, at] = energy
-            earlier = past[signals + c, at:]
-            for lag in range(lags):
-                power[lag] += np.float32(0.5) * (energy + earlier[lag])
-        for kind in range(2):
-            for s in range(keep.size):
-                total, new, kept = sums[kind, s, c], block[kind], keep[s]
-                for lag in range(lags):
-                    total[lag] = kept * total[lag] + (1 - kept) * new[lag] + np.float32(1e-20)
+            past[signals + c, count - 1 - t] = energy
+    for c in range(channels):
+        for lag in range(0, lags, TILE):
+            first = second = third = spread(0.0)
+            for d in range(edges[c], edges[c + 1]):
+                for t in range(count):
+                    at, now = d * span + t + lag, spread(past[d, t])
+                    first += now * load(past, at)
+                    second += now * load(past, at + LANES)
+                    third += now * load(past, at + 2 * LANES)
+            for part, product in enumerate((first, second, third)):
+                power, start = spread(0.0), lag + part * LANES
+                for t in range(count):
+                    power += spread(past[signals + c, t]) + load(past, (signals + c) * span + t + start)
+                for s in range(keep.size):
+                    kept, new = spread(keep[s]), spread(1 - keep[s])
+                    for kind, value in enumerate((product, power * spread(0.5))):
+                        at = ((kind * keep.size + s) * channels + c) * lags + start
+                        store(sums, at, kept * load(sums, at) + new * value + spread(1e-20))
 
 
 @kernel
-def sample_lags(sums: F32, floors: F32, bounds: F32, out: F32) -> None:
+def sample_lags(sums: F32, floors: F32, bounds: F32, out: F32, loudness: F32) -> None:
     """Normalise the products, and put them on the lag axis of ``out`` (bins, scales x channels).
 
     A row of ``bounds`` is a bin's centre, and its first and last whole lag. The bin takes the
-    largest of those lags and of the value interpolated at its centre.
+    largest of those lags and of the value interpolated at its centre. ``loudness`` gets the
+    logarithm of each channel's power on the first scale.
     """
     scales, channels, lags = sums.shape[1:]
     columns = scales * channels
+    for c in range(channels):
+        loudness[c] = 0.5 * np.log(sums[1, 0, c, 0] * 10 + 0.04)
     ratio, by_lag = np.empty(lags, np.float32), np.empty((lags, columns), np.float32)
     for column in range(columns):
         s, c = column // channels, column % channels

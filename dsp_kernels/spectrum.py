@@ -3,21 +3,23 @@
 import numpy as np
 from rocket_fft import r2c
 
-from dsp_kernels.jit import C64, F32, F64, I64, kernel
+from dsp_kernels.jit import F32, F64, I64, kernel
+from dsp_kernels.simd import LANES, load, total
 
 SAMPLE_LIMIT = 32.0
+STRANDS = LANES // 2
 
 
 @kernel
-def mix_down(hop: F32, covariance: F64, keep: float, out: F32) -> float:
-    """Average the channels of ``hop`` (frames, channels) into ``out``; return the variance.
+def mix_down(hop: F32, covariance: F64, keep: float, samples: F32, start: int) -> float:
+    """Average the channels of ``hop`` (frames, channels) into ``samples``; return the variance.
 
     Samples that are not finite become 0, in ``hop`` too. A channel that opposes the strongest one
     is inverted, so that antiphase does not cancel. ``covariance`` (2, channels) holds each
     channel's leaky power, and its product with the strongest.
     """
     frames, channels = hop.shape
-    flat = hop.reshape(-1)
+    flat, out = hop.reshape(-1), samples[start:]
     limit = np.float32(SAMPLE_LIMIT)
     for i in range(flat.size):
         x = flat[i]
@@ -29,15 +31,15 @@ def mix_down(hop: F32, covariance: F64, keep: float, out: F32) -> float:
         strongest = np.argmax(covariance[0])
         out[:frames] = 0
         for c in range(channels):
-            total = total_strongest = power = product = np.float32(0)
+            own = leading = power = product = np.float32(0)
             for i in range(frames):
                 x, y = hop[i, c], hop[i, strongest]
-                total += x
-                total_strongest += y
+                own += x
+                leading += y
                 power += x * x
                 product += x * y
-            covariance[0, c] = keep * covariance[0, c] + power - total * total / frames
-            covariance[1, c] = keep * covariance[1, c] + product - total * total_strongest / frames
+            covariance[0, c] = keep * covariance[0, c] + power - own * own / frames
+            covariance[1, c] = keep * covariance[1, c] + product - own * leading / frames
             opposed = covariance[1, c] < -0.3 * np.sqrt(
                 abs(covariance[0, c] * covariance[0, strongest])
             )
@@ -55,28 +57,44 @@ def mix_down(hop: F32, covariance: F64, keep: float, out: F32) -> float:
 
 @kernel
 def filtered_spectrum(
-    samples: F32, window: F32, scratch: F32, bins: C64, spans: I64, weights: F32, out: F32
+    samples: F32, end: int, window: F32, turns: F32, spans: I64, weights: F32, out: F32
 ) -> None:
-    """``out`` = filter bank x |FFT(window x (samples - their weighted mean))|.
+    """``out`` = filter bank x |FFT(window x (the samples before ``end`` - their weighted mean))|.
 
     ``window`` sums to 1. Filter ``b`` covers ``spans[b, 1]`` bins from bin ``spans[b, 0]``, and
-    its weights follow those of the filter before.
+    its weights follow those of the filter before. The FFT is taken as STRANDS short ones, which
+    run side by side in the vector unit. ``turns``, from ``strand_turns``, joins them.
     """
-    size = window.size
-    mean = np.float32(0)
+    size, short = window.size, window.size // STRANDS
+    frame, work, mean = samples[end - size : end], np.empty(size, np.float32), np.float32(0)
     for i in range(size):
-        mean += samples[i] * window[i]
+        mean += frame[i] * window[i]
     for i in range(size):
-        scratch[i] = (samples[i] - mean) * window[i]
-    r2c(scratch, bins, np.zeros(1, np.int64), True, 1.0, 1)
-    parts = bins.view(np.float32)
-    for k in range(np.max(spans[:, 0] + spans[:, 1])):
-        scratch[k] = np.sqrt(parts[2 * k] * parts[2 * k] + parts[2 * k + 1] * parts[2 * k + 1])
+        work[i] = (frame[i] - mean) * window[i]
+    strands = np.empty((short // 2 + 1, STRANDS), np.complex64)
+    r2c(work.reshape(short, STRANDS), strands, np.zeros(1, np.int64), True, 1.0, 1)
+    parts, row = strands.view(np.float32), 0
+    for k in range(len(turns)):
+        values = load(parts, min(row, short - row) * LANES)
+        real = total(values * load(turns, 2 * k * LANES))
+        imaginary = total(values * load(turns, (2 * k + 1) * LANES))
+        work[k], row = real * real + imaginary * imaginary, row + 1 if row + 1 < short else 0
+    for k in range(len(turns)):
+        work[k] = np.sqrt(work[k])
     at = np.uint64(0)
     for b in range(out.size):
-        total = np.float32(0)
+        level = np.float32(0)
         first = np.uint64(spans[b, 0])
         for k in range(first, first + np.uint64(spans[b, 1])):
-            total += weights[at] * scratch[k]
+            level += weights[at] * work[k]
             at += np.uint64(1)
-        out[b] = total
+        out[b] = level
+
+
+def strand_turns(size: int, bins: int) -> F32:
+    """For each bin, what takes the strands' real and imaginary parts to its own two."""
+    k, short = np.arange(bins)[:, None], size // STRANDS
+    turn = np.exp(-2j * np.pi * k * np.arange(STRANDS) / size)
+    mirrored = np.where(k % short > short // 2, -1j, 1j)
+    both = np.stack([turn, mirrored * turn], -1).reshape(bins, LANES)
+    return np.stack([both.real, both.imag], 1).astype(np.float32)

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from dsp_kernels.network import _sigmoid, _tanh
+from dsp_kernels.layers import sigmoid, tanh
 
 
 @numba.njit(fastmath=True, error_model="numpy")
@@ -24,16 +24,16 @@ def _forward(gates, recurrent, cells, hidden):
                 part, more = g[k * width :], e[k * width :]
                 if k == 2:
                     for i in range(width):
-                        part[i] = _tanh(part[i] + more[i])
+                        part[i] = tanh(part[i] + more[i])
                 else:
                     for i in range(width):
-                        part[i] = _sigmoid(part[i] + more[i])
+                        part[i] = sigmoid(part[i] + more[i])
             forget, candidate, show = g[width:], g[2 * width :], g[3 * width :]
             old, cell, out = cells[t, b], cells[t + 1, b], hidden[t + 1, b]
             for i in range(width):
                 cell[i] = forget[i] * old[i] + g[i] * candidate[i]
             for i in range(width):
-                out[i] = show[i] * _tanh(cell[i])
+                out[i] = show[i] * tanh(cell[i])
 
 
 @numba.njit(fastmath=True, error_model="numpy")
@@ -48,7 +48,7 @@ def _backward(gates, recurrent, cells, from_above):
             forget, candidate, show = g[width:], g[2 * width :], g[3 * width :]
             old, cell = cells[t, b], cells[t + 1, b]
             for i in range(width):
-                squashed[i] = _tanh(cell[i])
+                squashed[i] = tanh(cell[i])
                 d_out[i] += above[i]
             for i in range(width):
                 d_cell[i] += d_out[i] * show[i] * (one - squashed[i] * squashed[i])

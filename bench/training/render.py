@@ -37,7 +37,7 @@ def spectra(audio: Audio) -> list[NDArray[np.float16]]:
     for bank, every in _BANKS:
         padded = np.concatenate([np.zeros(bank.size, np.float32), audio])
         ends = range(HOP * every, audio.size + 1, HOP * every)
-        out.append(np.array([bank.analyse(padded[e : e + bank.size]).copy() for e in ends], "f2"))
+        out.append(np.array([bank.analyse(padded, bank.size + e).copy() for e in ends], "f2"))
     return out
 
 

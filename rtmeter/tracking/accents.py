@@ -5,7 +5,7 @@ import numpy as np
 from dsp_kernels.jit import F32
 from dsp_kernels.network import accent_step
 from rtmeter.tracking.frontend import FEATURES
-from rtmeter.tracking.weights import linear_layer, load_weights, lstm_layer
+from rtmeter.tracking.weights import as_bytes, linear_layer, load_weights, lstm_layer
 
 # The outputs: five probabilities, and then a distribution over the present phase of the beat.
 BEAT, DOWNBEAT, KICK, SNARE, CYMBAL, FIRST_PHASE = range(6)
@@ -17,18 +17,22 @@ DOWNBEAT_DELAY_FRAMES = 12
 
 
 class Accents:
-    def __init__(self) -> None:
-        weights = load_weights("accents")
-        self._weights = (
-            np.stack([weights["centre"], weights["scale"]]),
-            *linear_layer(weights, "front"),
-            *lstm_layer(weights, "lstm", 0),
-            *lstm_layer(weights, "lstm", 1),
-            *linear_layer(weights, "head"),
-        )
-        self._inputs = np.zeros((1, 2 * FEATURES), np.float32)
-        self._state = np.zeros((5, 1, weights["front.bias"].size), np.float32)
-        self.out = np.zeros(OUTPUTS, np.float32)
+    """Reads ``features`` and fills ``out``, which its caller owns."""
 
-    def push(self, features: F32) -> None:
-        accent_step(features, self._weights, self._inputs, self._state, self.out)
+    def __init__(self, features: F32, out: F32) -> None:
+        weights = load_weights("accents")
+        self._arguments = (
+            features,
+            np.stack([weights["centre"], weights["scale"]]),
+            *as_bytes(
+                linear_layer(weights, "front"),
+                lstm_layer(weights, "lstm", 0),
+                lstm_layer(weights, "lstm", 1),
+                linear_layer(weights, "head"),
+            ),
+            np.zeros(2 * FEATURES + 5 * weights["front.bias"].size, np.float32),
+            out,
+        )
+
+    def step(self) -> None:
+        accent_step(*self._arguments)

@@ -4,7 +4,7 @@ import numpy as np
 
 from dsp_kernels.beat import filter_bars
 from dsp_kernels.jit import F32
-from dsp_kernels.network import softmax
+from dsp_kernels.layers import softmax
 from rtmeter.tracking.grid import Grid
 from rtmeter.tracking.metre import BAR_LENGTHS
 from rtmeter.tracking.tuning import P

@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from dsp_kernels.jit import F32
-from dsp_kernels.network import softmax
+from dsp_kernels.layers import softmax
 from rtmeter.events import BeatEvent
 from rtmeter.tracking.grid import Trace
 from rtmeter.tracking.metre import AGE_STEP_S, AGES

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from dsp_kernels.jit import F32
-from dsp_kernels.network import softmax
+from dsp_kernels.layers import softmax
 from rtmeter.events import Event, ModulationEvent, State, StateEvent
 from rtmeter.tracking.announcer import Announcer
 from rtmeter.tracking.bars import Bars

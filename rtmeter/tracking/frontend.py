@@ -9,7 +9,7 @@ from rocket_fft import good_size
 
 from dsp_kernels.jit import F32, F64
 from dsp_kernels.onset import harmonic_change, superflux
-from dsp_kernels.spectrum import filtered_spectrum, mix_down
+from dsp_kernels.spectrum import STRANDS, filtered_spectrum, mix_down, strand_turns
 
 FRAME_HZ = 50
 BIN_HZ = 48_000 / 2048  # a window of 43 ms
@@ -20,34 +20,9 @@ HARMONY_EVERY_FRAMES = 5
 HARMONY_RATES = np.array([0.5, 0.15, 0.06, 0.012], np.float32)
 WHITENING_FRAMES = 150
 GROUP_EDGES = np.array(
-    [
-        0,
-        1,
-        2,
-        3,
-        4,
-        6,
-        8,
-        11,
-        14,
-        18,
-        23,
-        29,
-        36,
-        43,
-        50,
-        57,
-        64,
-        71,
-        78,
-        86,
-        94,
-        102,
-        110,
-        117,
-        124,
-    ]
-)
+    [0, 1, 2, 3, 4, 6, 8, 11, 14, 18, 23, 29, 36, 43, 50, 57, 64, 71, 78, 86, 94,
+     102, 110, 117, 124]
+)  # fmt: skip
 GROUPS = len(GROUP_EDGES) - 1
 FEATURES = 3 * GROUPS + 2 * len(HARMONY_RATES)
 POLARITY_KEEP = 0.98
@@ -70,11 +45,8 @@ class FilterBank:
     """A Hann window, an FFT and triangular filters. Filters above the Nyquist rate stay empty."""
 
     def __init__(self, samplerate: int, bin_hz: float, corners_hz: F64) -> None:
-        self.size = 2 * int(good_size(round(samplerate / bin_hz / 2), True))
+        self.size = STRANDS * int(good_size(round(samplerate / bin_hz / STRANDS), True))
         window = np.hanning(self.size + 1)[:-1]
-        self._window = (window / window.sum()).astype(np.float32)
-        self._scratch = np.zeros(self.size, np.float32)
-        self._bins = np.zeros(self.size // 2 + 1, np.complex64)
         corners = corners_hz * self.size / samplerate
         spans, weights = [], []
         for low, centre, high in zip(corners, corners[1:], corners[2:], strict=False):
@@ -82,40 +54,36 @@ class FilterBank:
             bins = np.arange(max(int(low) + 1, 1), min(int(high) + 1, self.size // 2))
             spans.append((bins[0] if bins.size else 0, bins.size))
             weights.append(np.interp(bins, [low, centre, high], [0, 1, 0]))
-        self._spans = np.array(spans, np.int64)
-        self._weights = np.concatenate(weights).astype(np.float32)
+        self._tables = (
+            (window / window.sum()).astype(np.float32),
+            strand_turns(self.size, max(map(sum, spans))),
+            np.array(spans, np.int64),
+            np.concatenate(weights).astype(np.float32),
+        )
         self.magnitudes = np.zeros(len(spans), np.float32)
 
-    def analyse(self, samples: F32) -> F32:
-        """The magnitudes of ``size`` samples. The next call overwrites them."""
-        filtered_spectrum(
-            samples,
-            self._window,
-            self._scratch,
-            self._bins,
-            self._spans,
-            self._weights,
-            self.magnitudes,
-        )
+    def analyse(self, samples: F32, end: int) -> F32:
+        """The magnitudes of the ``size`` samples before ``end``. The next call overwrites them."""
+        filtered_spectrum(samples, end, *self._tables, self.magnitudes)
         return self.magnitudes
 
 
 class Frontend:
-    """Takes the audio a hop at a time, and holds the features of the latest frame."""
+    """Takes the audio a hop at a time, and keeps the latest frame's features and chroma in ``out``."""
 
-    def __init__(self, samplerate: int) -> None:
+    def __init__(self, samplerate: int, out: F32) -> None:
         self._bands = FilterBank(samplerate, BIN_HZ, quarter_tones_hz())
         self._semitones = FilterBank(samplerate, HARMONY_BIN_HZ, semitones_hz())
-        self._history = np.zeros(8 * self._semitones.size, np.float32)
+        self._history = np.zeros(3 * self._semitones.size, np.float32)
         self._end = self._semitones.size
         self._covariance = np.zeros((2, 1))
         self._state = np.zeros((4, BANDS), np.float32)
         self._memory = np.zeros((2, len(HARMONY_RATES), 12), np.float32)
         self._frames = 0
-        self.features = np.zeros(FEATURES, np.float32)
+        self.features = out[:FEATURES]
         self._groups = self.features[: 3 * GROUPS].reshape(3, GROUPS)
         self._changes = self.features[3 * GROUPS :].reshape(2, -1)
-        self.chroma = np.zeros((2, 12), np.float32)
+        self._chroma = out[FEATURES:].reshape(2, 12)
         self.flux = 0.0
         self.power = 0.0
 
@@ -129,14 +97,14 @@ class Frontend:
         if channels != self._covariance.shape[1]:
             self._covariance = np.zeros((2, channels))
         start, end = self._end, self._end + frames
-        self.power = mix_down(hop, self._covariance, POLARITY_KEEP, history[start:end])
+        self.power = mix_down(hop, self._covariance, POLARITY_KEEP, history, start)
         if self._frames == 0:  # or a DC offset would open with a thump
             history[:start] = history[start:end].mean()
         self._end = end
         self._frames += 1
-        magnitudes = self._bands.analyse(history[end - self._bands.size : end])
+        magnitudes = self._bands.analyse(history, end)
         rate = 1 / min(self._frames, WHITENING_FRAMES)
         self.flux = superflux(magnitudes, self._state, rate, GROUP_EDGES, self._groups)
         if self._frames % HARMONY_EVERY_FRAMES == 0:
-            semitones = self._semitones.analyse(history[end - longest : end])
-            harmonic_change(semitones, HARMONY_RATES, self._memory, self.chroma, self._changes)
+            semitones = self._semitones.analyse(history, end)
+            harmonic_change(semitones, HARMONY_RATES, self._memory, self._chroma, self._changes)

@@ -27,33 +27,32 @@ class Reading:
 
 class Hearing:
     def __init__(self, samplerate: int) -> None:
-        self._frontend = Frontend(samplerate)
-        self._accents = Accents()
+        self._row = np.zeros(INPUTS, np.float32)
+        self._heard = self._row[ACCENTS_AT:]
+        self._frontend = Frontend(samplerate, self._row[:ACCENTS_AT])
+        self._accents = Accents(self._frontend.features, self._heard)
         self._periodicity = Periodicity()
-        self._metre = MetreReader()
+        self._metre = metre = MetreReader()
         self._rows = np.zeros((STEP_FRAMES, INPUTS), np.float32)
-        self._row = 0
-        metre = self._metre
+        self._filled = 0
         self._reading = Reading(
             np.zeros(STEP_FRAMES, np.float32), metre.tempi, metre.each, metre.whole
         )
 
-    def push(self, hop: F32) -> tuple[F32, float, Reading | None]:
-        """One hop's accents and power, and each step a reading. The next call overwrites them."""
-        frontend, accents, row = self._frontend, self._accents, self._rows[self._row]
-        frontend.push(hop)
-        accents.push(frontend.features)
-        row[:CHROMA_AT] = frontend.features
-        row[CHROMA_AT:ACCENTS_AT] = frontend.chroma.ravel()
-        row[ACCENTS_AT:] = accents.out
-        self._reading.flux[self._row] = frontend.flux
-        self._row = (self._row + 1) % STEP_FRAMES
-        if self._row:
-            return accents.out, frontend.power, None
-        self._periodicity.push(self._rows)
-        self._metre.push(self._periodicity.lags, self._periodicity.loudness)
-        return accents.out, frontend.power, self._reading
-
     @property
     def flux(self) -> float:
         return self._frontend.flux
+
+    def push(self, hop: F32) -> tuple[F32, float, Reading | None]:
+        """One hop's accents and power, and each step a reading. The next call overwrites them."""
+        frontend, filled = self._frontend, self._filled
+        frontend.push(hop)
+        self._accents.step()
+        self._rows[filled] = self._row
+        self._reading.flux[filled] = frontend.flux
+        self._filled = (filled + 1) % STEP_FRAMES
+        if self._filled:
+            return self._heard, frontend.power, None
+        self._periodicity.push(self._rows)
+        self._metre.push(self._periodicity.lags, self._periodicity.loudness)
+        return self._heard, frontend.power, self._reading

@@ -4,8 +4,9 @@ import numpy as np
 
 from dsp_kernels.jit import F32
 from dsp_kernels.network import candidates_step, whole_step
+from dsp_kernels.simd import LANES
 from rtmeter.tracking.periodicity import SHIFTS, TEMPI
-from rtmeter.tracking.weights import linear_layer, load_weights, lstm_layer
+from rtmeter.tracking.weights import as_bytes, linear_layer, load_weights, lstm_layer, pad_columns
 
 BAR_LENGTHS = np.arange(2, 8)
 DIVISIONS: list[tuple[int, ...]] = [(), (2,), (2, 2), (3,), (3, 2), (2, 3)]
@@ -31,16 +32,19 @@ class MetreReader:
         knots = weights["place"]
         at = np.linspace(0, len(knots) - 1, TEMPI)
         place = np.column_stack([np.interp(at, range(len(knots)), column) for column in knots.T])
-        self._each_weights = (
+        layers = (
             *linear_layer(weights, "filters"),
             gather,
-            np.ascontiguousarray(bias + place, np.float32),
+            bias + place,
             *lstm_layer(weights, "each"),
             *linear_layer(weights, "each_head"),
         )
-        self._whole_weights = (*lstm_layer(weights, "whole"), *linear_layer(weights, "whole_head"))
-        self._each_state = np.zeros((2, TEMPI, len(gather)), np.float32)
-        self._whole_state = np.zeros((2, 1, weights["whole_head.weight"].shape[1]), np.float32)
+        self._each_weights = tuple(pad_columns(part, LANES) for part in layers)
+        self._whole_weights = as_bytes(
+            lstm_layer(weights, "whole"), linear_layer(weights, "whole_head")
+        )
+        self._each_state = np.zeros((2, TEMPI, bias.size), np.float32)
+        self._whole_state = np.zeros((2, weights["whole_head.weight"].shape[1]), np.float32)
         self._settled = np.zeros(TEMPI + len(BAR_LENGTHS) + len(DIVISIONS), np.float32)
         self.tempi = np.full(TEMPI, 1 / TEMPI, np.float32)
         self.each = np.zeros((TEMPI, 1 + len(BAR_LENGTHS) + len(DIVISIONS)), np.float32)
@@ -55,7 +59,7 @@ class MetreReader:
             self._settled,
             SETTLED_KEEP,
             loudness,
-            self._whole_weights,
+            *self._whole_weights,
             self._whole_state,
             self.whole,
         )

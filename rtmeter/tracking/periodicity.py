@@ -4,8 +4,11 @@ import numpy as np
 
 from dsp_kernels.jit import F32
 from dsp_kernels.lags import add_lag_products, sample_lags
+from dsp_kernels.layers import multiply
+from dsp_kernels.simd import LANES
 from rtmeter.tracking import accents
 from rtmeter.tracking.frontend import FEATURES, FRAME_HZ, GROUPS
+from rtmeter.tracking.weights import pad_columns
 
 STEP_FRAMES = 10
 STEP_S = STEP_FRAMES / FRAME_HZ
@@ -53,7 +56,8 @@ def _bounds() -> F32:
 class Periodicity:
     def __init__(self) -> None:
         views = _views()
-        self._mixer = np.ascontiguousarray(np.vstack(views).T)
+        self._mixer = pad_columns(np.vstack(views).T, LANES)
+        self._signals = np.zeros((STEP_FRAMES, self._mixer.shape[1]), np.float32)
         self._edges = np.cumsum([0, *map(len, views)])
         self._mean = np.zeros(self._edges[-1], np.float32)
         self._past = np.zeros((self._edges[-1] + CHANNELS, LAGS + STEP_FRAMES), np.float32)
@@ -63,16 +67,13 @@ class Periodicity:
         self._bounds = _bounds()
         self._frames = 0
         self.lags = np.zeros((BINS, COLUMNS), np.float32)
+        self.loudness = np.zeros(CHANNELS, np.float32)
 
     def push(self, rows: F32) -> None:
         """Add one step of input, (STEP_FRAMES, INPUTS)."""
         self._frames += STEP_FRAMES
         rate = 1 / min(self._frames, MEAN_FRAMES)
-        signals = rows @ self._mixer
+        signals = self._signals
+        multiply(rows.reshape(-1), INPUTS, self._mixer, signals)
         add_lag_products(signals, self._edges, rate, self._mean, self._past, self._keep, self._sums)
-        sample_lags(self._sums, self._floors, self._bounds, self.lags)
-
-    @property
-    def loudness(self) -> F32:
-        """The logarithm of each channel's recent power."""
-        return np.asarray(0.5 * np.log(self._sums[1, 0, :, 0] * 10 + 0.04), np.float32)
+        sample_lags(self._sums, self._floors, self._bounds, self.lags, self.loudness)

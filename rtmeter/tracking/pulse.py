@@ -21,7 +21,6 @@ class PulseFilter:
         self._beat_shape = np.exp(-0.5 * (since_beat / 1.2) ** 2).astype(np.float32)
         self._beat_shape[self._beat_shape < 1e-4] = 0
         self._belief = np.full((TEMPI, PHASE_BINS), 1 / TEMPI / PHASE_BINS, np.float32)
-        self._scratch = np.empty_like(self._belief)
         self._prior = np.full(TEMPI, 1 / TEMPI, np.float32)
         self.row = TEMPI / 2
         self.period_s = 0.5
@@ -32,7 +31,7 @@ class PulseFilter:
         """Move on by one frame."""
         beat = min(max(accents.item(BEAT), 0.01), 0.98)
         odds = (beat / (1 - beat) * (1 - _USUAL_BEAT) / _USUAL_BEAT) ** P.beat_w
-        advance_phases(self._belief, self._speeds, P.drift, self._scratch)
+        advance_phases(self._belief, self._speeds, P.drift)
         weigh_phases(
             self._belief,
             accents[FIRST_PHASE:],

@@ -19,20 +19,21 @@ def test_mix_down_averages_and_turns_an_opposed_channel(seed):
     hop[[3, 4, 5], 2] = np.nan, np.inf, -np.inf
     expected = np.nan_to_num(hop, posinf=0, neginf=0) @ [1, -1, 1] / 3
     out = np.zeros(200, np.float32)
-    power = spectrum.mix_down(hop, np.zeros((2, 3)), 0.9, out)
+    power = spectrum.mix_down(hop, np.zeros((2, 3)), 0.9, out, 0)
     assert_allclose(out, expected, atol=1e-6)
     assert power == pytest.approx(expected.var(), rel=1e-4)
 
 
-def test_filtered_spectrum(seed):
-    samples, weights = uniform(seed, 64) + 3, uniform(seed + 9, 9)
-    window = (np.hanning(64) / np.hanning(64).sum()).astype(np.float32)
-    bank = np.zeros((2, 33))
-    bank[0, 1:5], bank[1, 20:25] = weights[:4], weights[4:]
-    out, spans = np.zeros(2, np.float32), np.array([[1, 4], [20, 5]])
-    work = np.zeros(64, np.float32), np.zeros(33, np.complex64)
-    spectrum.filtered_spectrum(samples, window, *work, spans, weights, out)
-    assert_allclose(out, bank @ np.abs(np.fft.rfft((samples - samples @ window) * window)), 1e-4)
+@pytest.mark.parametrize("size", [64, 72])
+def test_filtered_spectrum(seed, size):
+    samples, weights = uniform(seed, 100) + 3, uniform(seed + 9, 24)
+    window = (np.hanning(size) / np.hanning(size).sum()).astype(np.float32)
+    bank = np.zeros((2, size // 2 + 1))
+    bank[0, 1:5], bank[1, 5:25] = weights[:4], weights[4:]
+    out, spans = np.zeros(2, np.float32), np.array([[1, 4], [5, 20]])
+    turns, frame = spectrum.strand_turns(size, 25), samples[90 - size : 90]
+    spectrum.filtered_spectrum(samples, 90, window, turns, spans, weights, out)
+    assert_allclose(out, bank @ np.abs(np.fft.rfft((frame - frame @ window) * window)), 1e-4)
 
 
 def test_superflux(seed):
@@ -70,13 +71,13 @@ def test_lag_products(seed):
         np.array([0.5, 0.9], np.float32),
         np.array([0, 1, 3]),
     )
-    mean, past, sums = (np.zeros(s, np.float32) for s in (3, (5, 16 + 4), (2, 2, 2, 16)))
+    mean, past, sums = (np.zeros(s, np.float32) for s in (3, (5, 48 + 4), (2, 2, 2, 48)))
     for block in frames.reshape(10, 4, 3):
         lags.add_lag_products(block, edges, 0.1, mean, past, keep, sums)
     running = np.column_stack([np.convolve(x, 0.1 * 0.9 ** np.arange(40))[:40] for x in frames.T])
     now = frames - running
     fade = (1 - keep[:, None]) * keep[:, None] ** np.repeat(np.arange(9, -1, -1), 4)
-    for lag in range(16):
+    for lag in range(48):
         then = np.pad(now, ((lag, 0), (0, 0)))[:40]
         for kind, terms in enumerate([now * then, (now**2 + then**2) / 2]):
             assert_allclose(
@@ -86,8 +87,9 @@ def test_lag_products(seed):
 
 def test_sample_lags(seed):
     sums, floors = uniform(seed, 2, 2, 3, 20), uniform(seed + 1, 3)
-    out = np.zeros((2, 6), np.float32)
-    lags.sample_lags(sums, floors, np.array([[2.25, 3, 2], [12.5, 11, 14]], np.float32), out)
+    out, loudness = np.zeros((2, 6), np.float32), np.zeros(3, np.float32)
+    lags.sample_lags(sums, floors, np.array([[2.25, 3, 2], [12.5, 11, 14]], np.float32), out, loudness)
+    assert_allclose(loudness, np.log(10 * sums[1, 0, :, 0] + 0.04) / 2, atol=1e-5)
     ratio = (sums[0] / (sums[1] + floors[:, None])).reshape(6, 20)
     assert_allclose(out[0], 0.75 * ratio[:, 2] + 0.25 * ratio[:, 3], 1e-5)
     assert_allclose(out[1], ratio[:, 11:15].max(1), 1e-5)

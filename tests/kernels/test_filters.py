@@ -18,14 +18,15 @@ def shares(rng, *shape):
 
 
 def test_advance_phases(rng):
-    belief, speeds = shares(rng, 5, 16), rng.uniform(1, 5, 5).astype(np.float32)
+    belief, speeds = shares(rng, 5, 32), rng.uniform(1, 5, 5).astype(np.float32)
+    padded = np.pad(belief, ((1, 1), (0, 0)), "edge")
+    leaked = 0.8 * belief + 0.1 * (padded[:-2] + padded[2:])
     turned = [
-        np.interp(np.arange(16) - s, range(16), b, period=16)
-        for s, b in zip(speeds, belief, strict=True)
+        np.interp(np.arange(32) - s, range(32), b, period=32)
+        for s, b in zip(speeds, leaked, strict=True)
     ]
-    padded = np.pad(turned, ((1, 1), (0, 0)), "edge")
-    beat.advance_phases(belief, speeds, 0.1, np.empty_like(belief))
-    assert_allclose(belief, 0.8 * padded[1:-1] + 0.1 * (padded[:-2] + padded[2:]), atol=1e-6)
+    beat.advance_phases(belief, speeds, 0.1)
+    assert_allclose(belief, turned, atol=1e-6)
 
 
 def test_weigh_phases(rng):

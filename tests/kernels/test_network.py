@@ -5,14 +5,21 @@ from numpy.testing import assert_allclose
 from scipy.special import expit, softmax
 
 from rtmeter.tracking import periodicity as lag
-from rtmeter.tracking.accents import Accents
+from rtmeter.tracking.accents import OUTPUTS, Accents
 from rtmeter.tracking.frontend import FEATURES
 from rtmeter.tracking.metre import SETTLED_KEEP, MetreReader
 from rtmeter.tracking.weights import FOLDER, load_weights
 
 
+def rounded(matrix, name):
+    """The matrix at a byte a weight, in the layers that are kept so."""
+    step = np.abs(matrix).max(1, keepdims=True) / 127
+    exact = name in ("filters", "gather", "each", "each_head")
+    return matrix if exact else np.round(matrix / step) * step
+
+
 def linear(weights, name, x):
-    return x @ weights[f"{name}.weight"].T + weights[f"{name}.bias"]
+    return x @ rounded(weights[f"{name}.weight"], name).T + weights[f"{name}.bias"]
 
 
 def lstm(weights, name, layer=0):
@@ -20,6 +27,7 @@ def lstm(weights, name, layer=0):
         weights[f"{name}.{part}_l{layer}"]
         for part in ("weight_ih", "weight_hh", "bias_ih", "bias_hh")
     )
+    wi, wh = np.hsplit(rounded(np.hstack([wi, wh]), name), [wi.shape[1]])
     cell = hidden = np.zeros(wh.shape[1])
 
     def step(x):
@@ -33,14 +41,17 @@ def lstm(weights, name, layer=0):
 
 
 def test_accent_network():
-    weights, accents, last = load_weights("accents"), Accents(), np.zeros(FEATURES)
+    weights, last = load_weights("accents"), np.zeros(FEATURES)
+    given, heard = np.zeros(FEATURES, np.float32), np.zeros(OUTPUTS, np.float32)
+    accents = Accents(given, heard)
     first, second = lstm(weights, "lstm", 0), lstm(weights, "lstm", 1)
     for features in np.random.default_rng(0).random((30, FEATURES), np.float32) ** 4:
-        accents.push(features)
+        given[:] = features
+        accents.step()
         x = (features - weights["centre"]) * weights["scale"]
         front = np.maximum(linear(weights, "front", np.concatenate([x, last])), 0)
         out, last = linear(weights, "head", second(first(front))), x
-        assert_allclose(accents.out, [*expit(out[:5]), *softmax(out[5:])], atol=3e-3)
+        assert_allclose(heard, [*expit(out[:5]), *softmax(out[5:])], atol=3e-3)
 
 
 def test_metre_network():

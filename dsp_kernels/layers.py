@@ -1,0 +1,104 @@
+"""The layers that the networks are made of."""
+
+import numpy as np
+
+from dsp_kernels.jit import F32, I8, kernel
+from dsp_kernels.simd import LANES, load, spread, store
+
+TILE = 3 * LANES
+
+
+@kernel
+def byte_dense(weights: I8, affine: F32, x: F32, out: F32) -> None:
+    """``out = scale * (x @ weights) + bias``, with weights of one byte, which stay in the cache.
+
+    The outputs come in tiles of TILE. For each in turn, ``weights`` has ``x.size`` rows, and
+    ``affine`` has a row of scales and a row of biases.
+    """
+    for tile in range(out.size // TILE):
+        a = b = c = spread(0.0)
+        for i in range(x.size):
+            at, value = (tile * x.size + i) * TILE, spread(x[i])
+            a += value * load(weights, at)
+            b += value * load(weights, at + LANES)
+            c += value * load(weights, at + 2 * LANES)
+        for part, sums in enumerate((a, b, c)):
+            at = 2 * tile * TILE + part * LANES
+            store(out, tile * TILE + part * LANES, sums * load(affine, at) + load(affine, at + TILE))
+
+
+@kernel
+def multiply(x: F32, stride: int, weights: F32, out: F32) -> None:
+    """Row ``r`` of ``out`` = ``x[r * stride:][:len(weights)] @ weights``, so rows may overlap.
+
+    ``out`` has at least four rows, and a multiple of LANES columns.
+    """
+    rows, columns = out.shape
+    for block in range(0, rows, 4):
+        row = min(block, rows - 4)
+        x0, x1 = x[row * stride :], x[(row + 1) * stride :]
+        x2, x3 = x[(row + 2) * stride :], x[(row + 3) * stride :]
+        for j in range(0, columns, LANES):
+            a = b = c = d = spread(0.0)
+            for i in range(len(weights)):
+                w = load(weights, i * columns + j)
+                a += w * spread(x0[i])
+                b += w * spread(x1[i])
+                c += w * spread(x2[i])
+                d += w * spread(x3[i])
+            for r, sums in enumerate((a, b, c, d)):
+                store(out, (row + r) * columns + j, sums)
+
+
+@kernel
+def add_bias(values: F32, bias: F32, floor: float) -> None:
+    """``values = max(values + bias, floor)``, for flat arrays of one size."""
+    lowest = np.float32(floor)
+    for i in range(values.size):
+        values[i] = max(values[i] + bias[i], lowest)
+
+
+@kernel
+def tanh(x: np.float32) -> np.float32:
+    """Lambert's continued fraction: within 1e-4, and unlike the library's it vectorises."""
+    x = min(max(x, np.float32(-4.97)), np.float32(4.97))
+    s = x * x
+    above = ((s + np.float32(378)) * s + np.float32(17325)) * s + np.float32(135135)
+    below = ((np.float32(28) * s + np.float32(3150)) * s + np.float32(62370)) * s
+    return x * above / (below + np.float32(135135))
+
+
+@kernel
+def sigmoid(x: np.float32) -> np.float32:
+    return np.float32(0.5) + np.float32(0.5) * tanh(np.float32(0.5) * x)
+
+
+@kernel
+def lstm_update(gates: F32, cell: F32, hidden: F32) -> None:
+    """Finish an LSTM step from its input, forget, candidate and output ``gates``."""
+    n = cell.size
+    enter, forget, candidate, show = gates[:n], gates[n:], gates[2 * n :], gates[3 * n :]
+    for i in range(n):
+        cell[i] = sigmoid(forget[i]) * cell[i] + sigmoid(enter[i]) * tanh(candidate[i])
+    for i in range(n):
+        hidden[i] = sigmoid(show[i]) * tanh(cell[i])
+
+
+@kernel
+def softmax(logits: F32) -> F32:
+    odds, top, total = np.empty(logits.size, np.float32), logits[0], np.float32(0)
+    for i in range(logits.size):
+        top = max(top, logits[i])
+    for i in range(logits.size):
+        odds[i] = np.exp(logits[i] - top)
+        total += odds[i]
+    for i in range(logits.size):
+        odds[i] /= total
+    return odds
+
+
+@kernel
+def copy(source: F32, target: F32) -> None:
+    """Fill the start of ``target``. Numba's own slice assignment is several times slower."""
+    for i in range(source.size):
+        target[i] = source[i]
