@@ -45,7 +45,9 @@ def add_lag_products(
             for part, product in enumerate((first, second, third)):
                 power, start = spread(0.0), lag + part * LANES
                 for t in range(count):
-                    power += spread(past[signals + c, t]) + load(past, (signals + c) * span + t + start)
+                    power += spread(past[signals + c, t]) + load(
+                        past, (signals + c) * span + t + start
+                    )
                 for s in range(keep.size):
                     kept, new = spread(keep[s]), spread(1 - keep[s])
                     for kind, value in enumerate((product, power * spread(0.5))):

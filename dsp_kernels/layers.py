@@ -24,7 +24,9 @@ def byte_dense(weights: I8, affine: F32, x: F32, out: F32) -> None:
             c += value * load(weights, at + 2 * LANES)
         for part, sums in enumerate((a, b, c)):
             at = 2 * tile * TILE + part * LANES
-            store(out, tile * TILE + part * LANES, sums * load(affine, at) + load(affine, at + TILE))
+            store(
+                out, tile * TILE + part * LANES, sums * load(affine, at) + load(affine, at + TILE)
+            )
 
 
 @kernel

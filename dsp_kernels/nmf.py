@@ -5,6 +5,10 @@ import numpy as np
 from dsp_kernels.jit import F32, kernel
 
 TINY = np.float32(1e-7)
+SPARSITY, ROUNDS = 0.3, 6
+SWITCH, EMISSION_WEIGHT = 0.01, 0.7
+SLIDE_BINS = 0.15
+MEMORY_STEPS = 50
 
 
 @kernel
@@ -64,7 +68,7 @@ def slide(template: F32, frame: F32, limit: float) -> float:
         slope = np.float32(0.5) * (template[b - 1] - template[b + 1])
         along += (frame[b] - template[b]) * slope
         steep += slope * slope
-    shift = min(max(limit * along / (steep + 1e-12), -limit), limit)
+    shift = min(max(limit * float(along / (steep + 1e-12)), -limit), limit)
     before = template.copy()
     for b in range(1, frame.size - 1):
         moved = before[b] + 0.5 * shift * (before[b - 1] - before[b + 1])
@@ -80,3 +84,30 @@ def hmm_forward(belief: F32, activations: F32, switch: float, weight: float) -> 
         expected = (1 - switch) * belief[k] + switch / belief.size
         belief[k] = expected * (activations[k] + 0.02) ** weight
     belief /= np.sum(belief)
+
+
+@kernel
+def template_step(
+    metergram: F32, templates: F32, belief: F32, use: F32, least_fit: float
+) -> tuple[float, int, F32]:
+    """Explain the metergram's rows, step the HMM and, if they fit well enough, learn from them.
+
+    ``use`` sums each template's belief, and a well-used one learns more slowly. Returns the fit,
+    the likeliest template, and the templates' mean under the belief.
+    """
+    frame = metergram.reshape(-1) / np.float32(len(metergram))
+    activations, rates = np.empty_like(belief), np.empty_like(belief)
+    fit = activate(frame, templates, SPARSITY, ROUNDS, activations)
+    hmm_forward(belief, activations, SWITCH, EMISSION_WEIGHT)
+    best, mean = int(np.argmax(belief)), np.zeros_like(frame)
+    for k in range(belief.size):
+        use[k] += belief[k]
+        rates[k] = activations[k] * belief[k] / min(use[k] + 1, MEMORY_STEPS)
+    if fit >= least_fit:
+        learn(frame, templates, activations, rates)
+        slide(templates[best], frame, SLIDE_BINS)
+    for k in range(belief.size):
+        template, share = templates[k], belief[k]
+        for b in range(frame.size):
+            mean[b] += share * template[b]
+    return fit, best, mean

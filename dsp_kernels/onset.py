@@ -39,7 +39,7 @@ def superflux(magnitudes: F32, state: F32, rate: float, edges: I64, out: F32) ->
             height += level[b]
         width = edges[g + 1] - edges[g]
         out[0, g], out[1, g], out[2, g] = rise / width, fresh / width, height / width
-        total += rise
+        total += float(rise)
     for b in range(bands):
         previous[b] = max(level[max(b - 1, 0)], level[b], level[min(b + 1, bands - 1)])
         peak[b] = max(peak[b] - np.float32(PEAK_DECAY), previous[b])

@@ -39,14 +39,18 @@ def _load(typing: Any, array: Any, index: Any) -> Any:
         value = builder.load(_address(context, builder, array, *args), align=1)
         return value if array.dtype == types.float32 else builder.sitofp(value, _FLOATS)
 
-    return (_LANES(array, types.intp), build) if _is_flat(array, types.float32, types.int8) else None
+    return (
+        (_LANES(array, types.intp), build) if _is_flat(array, types.float32, types.int8) else None
+    )
 
 
 def _store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         builder.store(args[2], _address(context, builder, array, *args[:2]), align=1)
 
-    return (types.void(array, types.intp, _LANES), build) if _is_flat(array, types.float32) else None
+    return (
+        (types.void(array, types.intp, _LANES), build) if _is_flat(array, types.float32) else None
+    )
 
 
 def _spread(typing: Any, value: Any) -> Any:

@@ -52,7 +52,7 @@ def mix_down(hop: F32, covariance: F64, keep: float, samples: F32, start: int) -
     mean /= np.float32(frames)
     for i in range(frames):
         spread += (out[i] - mean) * (out[i] - mean)
-    return float(spread) / frames
+    return float(spread / frames)
 
 
 @kernel

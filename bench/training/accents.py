@@ -85,7 +85,7 @@ def main() -> None:
     def losses() -> dict[str, Tensor]:
         chosen = [targets(examples.draw(FRAMES, rng, edit_share=0.2)) for _ in range(BATCH)]
         features, events, phases, tempi, place = (
-            torch.from_numpy(np.stack(x)) for x in zip(*chosen)
+            torch.from_numpy(np.stack(x)) for x in zip(*chosen, strict=False)
         )
         out, lesson = model(features)
         errors = functional.binary_cross_entropy_with_logits(out[..., :5], events, reduction="none")

@@ -86,7 +86,7 @@ def _changes(beats: Table) -> NDArray[np.int8]:
         exact = old["written"] >= 0 and new["written"] >= 0
         a, b = (row["written" if exact else "heard"] for row in (old, new))
         if a != b and min(a, b) >= 0:
-            top = all(x == y for x, y in zip(DIVISIONS[a], DIVISIONS[b]))
+            top = all(x == y for x, y in zip(DIVISIONS[a], DIVISIONS[b], strict=False))
             heard = exact and (old["heard"], new["heard"]) == (a, b)
             changes[i, 3 if top else 2] = 1 if heard else -1 if exact or not top else 0
     return changes
@@ -155,7 +155,11 @@ class Examples:
             sides[1]["written"] = -1
             matched = speed * beats["bpm"][0] / sides[1]["bpm"][0]
             speeds[1] = matched if 0.8 < matched < 1.25 and rng.random() < 0.6 else 1.0
-        return [(c, b, np.full(len(b), s)) for c, b, s in zip(clips, sides, speeds) if len(b)]
+        return [
+            (c, b, np.full(len(b), s))
+            for c, b, s in zip(clips, sides, speeds, strict=False)
+            if len(b)
+        ]
 
     def _mix(self, clip: Clip, frames: F64, every: F64, stretched: bool, rng: Rng) -> list[F32]:
         """Power in both spectrograms, with a new balance and perhaps a voice on top."""
@@ -179,7 +183,7 @@ class Examples:
             drums, rest = (
                 _power(clip[f"{stem}_{name}"], at, stretched)
                 * _curve(octaves, 4, np.random.default_rng(seed))
-                for stem, seed in zip(("drums", "rest"), seeds)
+                for stem, seed in zip(("drums", "rest"), seeds, strict=False)
             )
             power = rest + drums * np.float32(10 ** (drums_db / 10))
             if voice_db is not None:
@@ -212,7 +216,12 @@ class Examples:
         """Put hiss, and perhaps talk, in place of the first frames."""
         gain, talks, start = 10 ** rng.uniform(-7, 0), rng.random() < 0.4, rng.integers(2000)
         for power, hiss, name, octaves, step in zip(
-            powers, self.hiss, ("bands", "semitones"), _OCTAVES, (1, HARMONY_EVERY_FRAMES)
+            powers,
+            self.hiss,
+            ("bands", "semitones"),
+            _OCTAVES,
+            (1, HARMONY_EVERY_FRAMES),
+            strict=False,
         ):
             span = slice(start * HARMONY_EVERY_FRAMES // step, None)
             size, level = frames // step, power.mean() * _curve(octaves, 4, rng)

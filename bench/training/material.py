@@ -132,8 +132,21 @@ def plan(rng: Rng) -> list[Section]:
                 now = replace(now, arrangement=int(rng.integers(4)))
         else:
             event = rng.choice(
-                ["arrange", "arrange", "ramp", "ramp", "odd", "odd", "no_drums", "no_drums"]
-                + ["rest", "drums", "half_time", "pad", "tremolo"]
+                [
+                    "arrange",
+                    "arrange",
+                    "ramp",
+                    "ramp",
+                    "odd",
+                    "odd",
+                    "no_drums",
+                    "no_drums",
+                    "rest",
+                    "drums",
+                    "half_time",
+                    "pad",
+                    "tremolo",
+                ]
             )
             if event == "arrange":
                 now = replace(now, arrangement=now.arrangement + 1)
@@ -179,8 +192,14 @@ def generated(seed: int) -> tuple[Table, Table]:
     gains = {part: rng.uniform(0.65, 1) for part in _PROGRAMS}
     notes = np.array(
         [
-            (n.start_s, n.length_s, _CHANNELS[n.part], programs[n.part, n.arrangement], n.key)
-            + (int(20 + 107 * n.strength * gains[n.part]),)
+            (
+                n.start_s,
+                n.length_s,
+                _CHANNELS[n.part],
+                programs[n.part, n.arrangement],
+                n.key,
+                int(20 + 107 * n.strength * gains[n.part]),
+            )
             for n in score.notes
         ],
         NOTE,
@@ -267,7 +286,9 @@ def read_song(path: Path) -> Song | None:
             return None
     pitched = notes[notes["channel"] != DRUMS]
     chroma = np.zeros((int(at.max()) + 10, 12))
-    for start, length, key in zip(pitched["start_s"], pitched["length_s"], pitched["key"]):
+    for start, length, key in zip(
+        pitched["start_s"], pitched["length_s"], pitched["key"], strict=False
+    ):
         first = int(start + 0.1)
         span = max(1, min(round(length), 8))
         chroma[first : first + span, key % 12] += min(length, 1) * (2 if key < 50 else 1)

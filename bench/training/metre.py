@@ -104,7 +104,7 @@ def observe(accent_net: AccentNet, examples: list[Example]) -> list[tuple[Tensor
         out = accent_net(torch.from_numpy(np.stack([e.features for e in examples])))[0]
     heard = torch.cat([out[..., :FIRST_PHASE].sigmoid(), out[..., FIRST_PHASE:].softmax(-1)], -1)
     observed = []
-    for example, accents in zip(examples, heard.numpy()):
+    for example, accents in zip(examples, heard.numpy(), strict=False):
         periodicity = lag.Periodicity()
         rows = np.hstack([example.features, example.chroma, accents])
         lags = np.empty((len(rows) // lag.STEP_FRAMES, lag.BINS, lag.COLUMNS), "f4")
@@ -142,7 +142,9 @@ def targets(example: Example, steps: int) -> tuple[np.ndarray, ...]:
 
 
 def measure(model: MetreNet, batch: list[tuple[Tensor, ...]]) -> dict[str, Tensor]:
-    lags, loudness, tempo, bar, heard, changed, known, age = map(torch.stack, zip(*batch))
+    lags, loudness, tempo, bar, heard, changed, known, age = map(
+        torch.stack, zip(*batch, strict=False)
+    )
     each, whole = model(lags, loudness)
     at_truth = (tempo[..., None] * each[..., 1:]).sum(2).flatten(0, 1)
     binary = functional.binary_cross_entropy_with_logits

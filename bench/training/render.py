@@ -56,7 +56,9 @@ class Sampler:
             times_s = np.arange(0, size / RATE, 0.03)
             slide = np.convolve(rng.normal(0, 700, times_s.size), np.hanning(8), "same")
             bends = np.clip(slide + 1200 * np.sin(35 * times_s), -8000, 8000)
-            events += [(t, 2, LEAD, 0, int(bend), 0) for t, bend in zip(times_s, bends)]
+            events += [
+                (t, 2, LEAD, 0, int(bend), 0) for t, bend in zip(times_s, bends, strict=False)
+            ]
         synth.system_reset()
         for channel in range(16):
             synth.cc(channel, 7, int(rng.integers(80, 120)))

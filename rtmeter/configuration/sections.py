@@ -3,7 +3,13 @@
 from dataclasses import dataclass, field
 
 from rtmeter.configuration.gear import LATENCY_MS, ControlSettings, MidiSettings, OscSettings
-from rtmeter.tracking.settings import TrackerSettings
+from rtmeter.tracking.settings import (
+    BarSettings,
+    ChangeSettings,
+    MetergramSettings,
+    PulseSettings,
+    TrackerSettings,
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,6 +64,10 @@ class Config:
     """Every setting, as ``config.section.key``. Get one from ``load_config``."""
 
     tracker: TrackerSettings
+    pulse: PulseSettings
+    bars: BarSettings
+    metergram: MetergramSettings
+    changes: ChangeSettings
     input: InputSettings
     clock: ClockSettings
     osc: OscSettings

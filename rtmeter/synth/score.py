@@ -231,7 +231,7 @@ def compose(sections: Sequence[Section], *, seed: int, looseness_s: float = 0.0)
             for step, length, part, key, strength in played:
                 if part in parts:
                     at = bar * groove.grid.steps + step
-                    start_s, end_s = np.interp([at, at + length], steps, steps_s)
+                    start_s, end_s = np.interp([at, at + length], steps, steps_s).tolist()
                     late_s = rng.normal(0, looseness_s * (1.6 if part == "lead" else 1))
                     strength *= 1 - min(abs(rng.normal(0, 12 * looseness_s)), 0.6)
                     start_s, length_s = max(start_s + late_s, 0), end_s - start_s

@@ -7,7 +7,7 @@ import numpy as np
 
 Hits = dict[int, float]  # step in the bar -> strength from 0 to 1
 
-_GROUPINGS = {
+_GROUPINGS: dict[int, list[tuple[int, ...]]] = {
     2: [(2,)],
     3: [(3,)],
     4: [(2, 2)],

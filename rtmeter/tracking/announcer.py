@@ -9,7 +9,6 @@ import math
 from rtmeter.events import BeatEvent
 from rtmeter.tracking.bars import Bars
 from rtmeter.tracking.grid import Grid
-from rtmeter.tracking.tuning import P
 
 _STRIDES = (1, 2, 1 / 2, 3 / 2, 2 / 3, 4 / 3, 3 / 4, 3, 1 / 3, 4, 1 / 4)
 _SNAP_SHARE = 0.03
@@ -18,13 +17,14 @@ _LATE_S = 0.04
 
 
 class Announcer:
-    def __init__(self, grid: Grid, bars: Bars) -> None:
+    def __init__(self, grid: Grid, bars: Bars, lead_s: float) -> None:
         self._grid, self._bars = grid, bars
         self._position = 0.0
         self._last_s = -math.inf
         self._last_place = 0
         self._counted: tuple[int, int] | None = None  # the next place and the bar's length, if set
         self._held: tuple[float, float] | None = None  # the next beat's time and the period
+        self.lead_s = lead_s
         self.stride = 1.0
         self.nudge_s = 0.0
         self.is_pinned = False
@@ -45,7 +45,7 @@ class Announcer:
     def beat(self, now_s: float, confidence: float) -> BeatEvent | None:
         """The next beat, once it is near. One that is late, or too soon after the last, is lost."""
         at_s = self.next_s + self.nudge_s
-        if at_s - now_s > P.lead:
+        if at_s - now_s > self.lead_s:
             return None
         period_s = self.period_s
         if at_s < now_s - _LATE_S or at_s - self._last_s < 0.5 * period_s:
@@ -67,8 +67,8 @@ class Announcer:
         else:
             self._position = self._grid.count
 
-    def pin(self, beat_s: float, period_s: float, now_s: float, *, exact: bool = False) -> None:
-        """Keep to a pulse through ``beat_s``. Unless ``exact``, it snaps to the music if near."""
+    def pin(self, beat_s: float, period_s: float, now_s: float) -> None:
+        """Keep to a pulse through ``beat_s``. It snaps to the music if near."""
         place, per_bar = self._place()
         first_s = self.next_s - place * self.period_s
         ahead = math.ceil((now_s - self.nudge_s - beat_s) / period_s)
@@ -77,7 +77,7 @@ class Announcer:
         self.is_pinned = True
         if self._held:
             self._held = next_s, period_s
-        self._lay(next_s, period_s, exact)
+        self._lay(next_s, period_s)
 
     def rescale(self, period_s: float, now_s: float) -> None:
         """Change the period, and keep the bar line where it is."""
@@ -121,11 +121,11 @@ class Announcer:
         if self._counted:
             self._counted = (self._counted[0] + beats) % self._counted[1], self._counted[1]
 
-    def _lay(self, next_s: float, period_s: float, exact: bool = False) -> None:
+    def _lay(self, next_s: float, period_s: float) -> None:
         grid = self._grid
         self.stride, self._position = period_s / grid.period_s, grid.position_at(next_s)
         simple = next((s for s in _STRIDES if abs(s / self.stride - 1) < _SNAP_SHARE), None)
-        if simple is None or exact or not grid.is_drawn:
+        if simple is None or not grid.is_drawn:
             return
         self.stride = simple
         for parts in (1, 2, 3, 4):

@@ -6,7 +6,16 @@ from dataclasses import dataclass
 from dsp_kernels.jit import F32
 from rtmeter.events import Meter
 from rtmeter.tracking.classify import meter_of, same_rate
-from rtmeter.tracking.metre import BAR, BAR_LENGTHS, DIVISIONS, FREE, REGROUP, TEMPO, TOP
+from rtmeter.tracking.metre import (
+    AGE_STEP_S,
+    BAR,
+    BAR_LENGTHS,
+    DIVISIONS,
+    FREE,
+    REGROUP,
+    TEMPO,
+    TOP,
+)
 from rtmeter.tracking.periodicity import BINS_PER_OCTAVE, TEMPI, TEMPI_BPM
 
 
@@ -45,21 +54,26 @@ class Evidence:
     confidence: float
     metred: float  # the probability that there is a metre
     tempi: F32  # distributions over TEMPI_BPM, BAR_LENGTHS and DIVISIONS
-    bars: F32
+    bars: list[float]
     splits: F32
     changes: list[float]  # a logit for each kind of recent change
-    ages: F32  # logits over how long ago it was
+    ages: list[float]  # logits over how long ago it was
     template: int  # the NMF template that the HMM favours
     shape: F32  # the templates, averaged by the HMM's belief
+
+    @property
+    def age_s(self) -> float:
+        """The likeliest age of the change."""
+        return AGE_STEP_S * self.ages.index(max(self.ages))
 
     def share(self, belief: Belief, kind: int) -> float:
         """The probability given to a belief, in the respect that one kind of change alters."""
         if belief.bpm is None or kind == FREE:
             return self.metred if belief.bpm else 1 - self.metred
         if kind == TEMPO:
-            row = math.floor(BINS_PER_OCTAVE * math.log2(belief.bpm / TEMPI_BPM[0]))
-            return float(self.tempi[row : row + 2].sum()) if 0 <= row < TEMPI else 0.0
+            row = math.floor(BINS_PER_OCTAVE * math.log2(belief.bpm / TEMPI_BPM.item(0)))
+            return sum(self.tempi[row : row + 2].tolist()) if 0 <= row < TEMPI else 0.0
         if kind == BAR:
-            return self.bars.item(belief.beats_per_bar - BAR_LENGTHS[0])
+            return self.bars[belief.beats_per_bar - BAR_LENGTHS.item(0)]
         known = belief.divisions in DIVISIONS
         return self.splits.item(DIVISIONS.index(belief.divisions)) if known else 0.0

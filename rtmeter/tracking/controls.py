@@ -22,7 +22,7 @@ _UNEVEN_SHARE = 0.3
 
 
 def check_control(name: str, value: float | None) -> float | None:
-    """The value as the control takes it. Raises RtmeterError if there is no such control or value."""
+    """The value as the control takes it. Raises RtmeterError for a bad name or value."""
     if name not in CONTROLS:
         raise RtmeterError(f"no control is called {name!r}: choose from {', '.join(CONTROLS)}")
     limits = CONTROLS[name]

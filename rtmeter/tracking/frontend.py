@@ -69,7 +69,7 @@ class FilterBank:
 
 
 class Frontend:
-    """Takes the audio a hop at a time, and keeps the latest frame's features and chroma in ``out``."""
+    """Takes audio a hop at a time, and keeps the last frame's features and chroma in ``out``."""
 
     def __init__(self, samplerate: int, out: F32) -> None:
         self._bands = FilterBank(samplerate, BIN_HZ, quarter_tones_hz())

@@ -35,7 +35,10 @@ def hear_through(chunks: Iterable[F32], samplerate: int) -> Heard:
     columns = [bytearray() for _ in shapes]
     held, frames = np.empty((0, 1), np.float32), 0
     for chunk in chunks:
-        held, start = np.concatenate([held, chunk]) if len(held) else np.array(chunk, "f4", order="C"), 0
+        held, start = (
+            np.concatenate([held, chunk]) if len(held) else np.array(chunk, "f4", order="C"),
+            0,
+        )
         while (
             end := start + (frames + 1) * samplerate // FRAME_HZ - frames * samplerate // FRAME_HZ
         ) <= len(held):
@@ -45,10 +48,15 @@ def hear_through(chunks: Iterable[F32], samplerate: int) -> Heard:
             columns[1] += rows[1][:1].data
             columns[2] += rows[1][1:].data
             if reading:
-                for column, row in zip(columns[3:], (reading.tempi, reading.each, reading.whole), strict=True):
+                for column, row in zip(
+                    columns[3:], (reading.tempi, reading.each, reading.whole), strict=True
+                ):
                     column += row.data
             start, frames = end, frames + 1
         held = held[start:]
     return Heard(
-        *(np.frombuffer(c, np.float32).reshape(-1, *s) for c, s in zip(columns, shapes, strict=True))
+        *(
+            np.frombuffer(c, np.float32).reshape(-1, *s)
+            for c, s in zip(columns, shapes, strict=True)
+        )
     )

@@ -1,13 +1,15 @@
 """Everything that is measured from the audio, before anything is decided."""
 
+import math
+from dataclasses import dataclass
+
 import numpy as np
 
 from dsp_kernels.jit import F32
 from rtmeter.tracking.accents import Accents
 from rtmeter.tracking.frontend import Frontend
-from rtmeter.tracking.metre import MetreReader
-from rtmeter.tracking.periodicity import ACCENTS_AT, CHROMA_AT, INPUTS, STEP_FRAMES, Periodicity
-from dataclasses import dataclass
+from rtmeter.tracking.metre import EACH_OUTPUTS, WHOLE_OUTPUTS, MetreReader
+from rtmeter.tracking.periodicity import ACCENTS_AT, INPUTS, STEP_FRAMES, TEMPI, Periodicity
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,10 +21,15 @@ class Reading:
     each: F32
     whole: F32
 
+    @property
+    def metred(self) -> float:
+        """The probability that there is a metre."""
+        return 1 / (1 + math.exp(-self.whole.item(0)))
+
     @staticmethod
     def blank() -> "Reading":
-        metre = MetreReader()
-        return Reading(np.zeros(STEP_FRAMES, np.float32), metre.tempi, metre.each, metre.whole)
+        shapes = STEP_FRAMES, TEMPI, (TEMPI, EACH_OUTPUTS), WHOLE_OUTPUTS
+        return Reading(*(np.zeros(shape, np.float32) for shape in shapes))
 
 
 class Hearing:
@@ -35,24 +42,24 @@ class Hearing:
         self._metre = metre = MetreReader()
         self._rows = np.zeros((STEP_FRAMES, INPUTS), np.float32)
         self._filled = 0
-        self._reading = Reading(
-            np.zeros(STEP_FRAMES, np.float32), metre.tempi, metre.each, metre.whole
-        )
+        self._flux = np.zeros(STEP_FRAMES, np.float32)
+        self._reading = Reading(np.zeros_like(self._flux), metre.tempi, metre.each, metre.whole)
 
     @property
     def flux(self) -> float:
         return self._frontend.flux
 
     def push(self, hop: F32) -> tuple[F32, float, Reading | None]:
-        """One hop's accents and power, and each step a reading. The next call overwrites them."""
+        """One hop's accents and power, and each step a reading. Each is overwritten by the next."""
         frontend, filled = self._frontend, self._filled
         frontend.push(hop)
         self._accents.step()
         self._rows[filled] = self._row
-        self._reading.flux[filled] = frontend.flux
+        self._flux[filled] = frontend.flux
         self._filled = (filled + 1) % STEP_FRAMES
         if self._filled:
             return self._heard, frontend.power, None
+        self._reading.flux[:] = self._flux
         self._periodicity.push(self._rows)
         self._metre.push(self._periodicity.lags, self._periodicity.loudness)
         return self._heard, frontend.power, self._reading

@@ -1,23 +1,22 @@
 """The hierarchy of pulse rates in a metergram frame, by Quinton's peak-picking kernel."""
 
 from collections.abc import Sequence
-
-import numpy as np
+from itertools import pairwise
 
 from dsp_kernels.jit import F32
+from dsp_kernels.metergram import find_peaks
 from rtmeter.tracking.metergram import RATES_BPM
 
 Peak = tuple[float, float]  # rate in BPM, weight
 
 _TOLERANCE = 0.03  # a bin of the metergram
 _FAINTEST = 0.03
+_RATES_BPM: list[float] = RATES_BPM.tolist()
 
 
 def peaks_of(frame: F32) -> list[Peak]:
-    middle = frame[1:-1]
-    found = (middle > frame[:-2]) & (middle >= frame[2:]) & (middle > _FAINTEST * frame.max())
-    at = np.flatnonzero(found) + 1
-    return list(zip(RATES_BPM[at].tolist(), frame[at].tolist(), strict=True))
+    values: list[float] = frame.tolist()
+    return [(_RATES_BPM[i], values[i]) for i in find_peaks(frame, _FAINTEST).tolist()]
 
 
 def _divides(slow_bpm: float, fast_bpm: float) -> bool:
@@ -35,4 +34,4 @@ def faster_levels(peaks: Sequence[Peak], rate_bpm: float) -> list[Peak]:
 def divisions_of(frame: F32, bpm: float) -> tuple[int, ...]:
     """How the beat splits, level by level."""
     rates = [bpm, *(rate for rate, _ in faster_levels(peaks_of(frame), bpm))]
-    return tuple(round(fast / slow) for slow, fast in zip(rates, rates[1:], strict=False))
+    return tuple(round(fast / slow) for slow, fast in pairwise(rates))

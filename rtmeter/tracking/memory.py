@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from rtmeter.tracking.belief import Belief, Evidence
 from rtmeter.tracking.classify import section_label
 from rtmeter.tracking.metre import FREE, TEMPO
-from rtmeter.tracking.tuning import P
+from rtmeter.tracking.settings import ChangeSettings
 
 MOST_LABELS = 64
 _REMEMBERED_STEPS = 100
@@ -22,7 +22,8 @@ class _Known:
 class Memory:
     """For each label, its metre and the NMF templates that last sounded under it."""
 
-    def __init__(self) -> None:
+    def __init__(self, settings: ChangeSettings) -> None:
+        self._settings = settings
         self._known: dict[str, _Known] = {}
         self._labels = 0
 
@@ -42,7 +43,8 @@ class Memory:
             kinds = now.belief.changes_to(known.belief)
             if label == leaving or TEMPO in kinds or FREE in kinds:
                 continue
-            odds = P.known * (P.owned if known.templates.count(now.template) >= _OWNED_STEPS else 1)
+            is_sounding = known.templates.count(now.template) >= _OWNED_STEPS
+            odds = self._settings.known_odds * (self._settings.template_odds if is_sounding else 1)
             for kind in kinds:
                 odds *= now.share(known.belief, kind) / (now.share(now.belief, kind) + 1e-9)
             if odds > best_odds:

@@ -21,17 +21,20 @@ class Metergram:
     """``frames`` has a row for each window, from short to long. ``entropy`` is the last one's."""
 
     def __init__(self, windows_s: tuple[float, ...]) -> None:
-        self._windows = [
-            leaning_window(round(length_s * FRAME_HZ)) for length_s in sorted(windows_s)
-        ]
-        self._onsets = np.zeros(self._windows[-1].size, np.float32)
+        windows = [leaning_window(round(length_s * FRAME_HZ)) for length_s in sorted(windows_s)]
+        self._onsets = np.zeros(windows[-1].size, np.float32)
         half = 2 ** (0.5 / BINS_PER_OCTAVE)
         edges_bpm = np.append(RATES_BPM / half, RATES_BPM[-1] * half)
-        self._edges = (edges_bpm / 60 / FRAME_HZ).astype(np.float32)
+        edges = (edges_bpm / 60 / FRAME_HZ).astype(np.float32)
         self.frames = np.zeros((len(windows_s), RATES_BPM.size), np.float32)
         self.entropy = 1.0
+        self._arguments = [
+            (self._onsets[-window.size :], window, edges, frame)
+            for window, frame in zip(windows, self.frames, strict=True)
+        ]
 
     def push(self, onsets: F32) -> None:
-        self._onsets = np.concatenate((self._onsets[onsets.size :], onsets))
-        for window, frame in zip(self._windows, self.frames, strict=True):
-            self.entropy = metergram_frame(self._onsets[-window.size :], window, self._edges, frame)
+        self._onsets[: -onsets.size] = self._onsets[onsets.size :]
+        self._onsets[-onsets.size :] = onsets
+        for arguments in self._arguments:
+            self.entropy = metergram_frame(*arguments)

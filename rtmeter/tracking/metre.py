@@ -16,6 +16,8 @@ KINDS = ("tempo", "bar", "regroup", "top", "free")
 TEMPO, BAR, REGROUP, TOP, FREE = range(len(KINDS))
 AGES, AGE_STEP_S = 20, 0.4
 SETTLED_KEEP = 0.96
+EACH_OUTPUTS = 1 + len(BAR_LENGTHS) + len(DIVISIONS)
+WHOLE_OUTPUTS = 1 + len(KINDS) + AGES
 
 
 class MetreReader:
@@ -47,8 +49,8 @@ class MetreReader:
         self._whole_state = np.zeros((2, weights["whole_head.weight"].shape[1]), np.float32)
         self._settled = np.zeros(TEMPI + len(BAR_LENGTHS) + len(DIVISIONS), np.float32)
         self.tempi = np.full(TEMPI, 1 / TEMPI, np.float32)
-        self.each = np.zeros((TEMPI, 1 + len(BAR_LENGTHS) + len(DIVISIONS)), np.float32)
-        self.whole = np.zeros(1 + len(KINDS) + AGES, np.float32)
+        self.each = np.zeros((TEMPI, EACH_OUTPUTS), np.float32)
+        self.whole = np.zeros(WHOLE_OUTPUTS, np.float32)
 
     def push(self, lags: F32, loudness: F32) -> None:
         candidates_step(lags, SHIFTS, self._each_weights, self._each_state, self.each, self.tempi)

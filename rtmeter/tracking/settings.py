@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 from rtmeter.errors import RtmeterError
 
+_ByKind = tuple[float, float, float, float, float]
+
 
 @dataclass(frozen=True, slots=True)
 class TrackerSettings:
@@ -14,6 +16,7 @@ class TrackerSettings:
     beats_per_bar: tuple[int, ...] = field(metadata={"range": (2, 7)})
     caution: float = field(metadata={"range": (-4.0, 8.0)})
     coast_s: float = field(metadata={"range": (1.0, 600.0)})
+    coast_below: float = field(metadata={"range": (0.0, 0.5)})
     silence_db: float = field(metadata={"range": (-140.0, -10.0)})
 
     def __post_init__(self) -> None:
@@ -21,3 +24,65 @@ class TrackerSettings:
             raise RtmeterError("tracker.max_bpm is below tracker.min_bpm: swap them")
         if not self.beats_per_bar:
             raise RtmeterError("tracker.beats_per_bar is empty: list the bar lengths to expect")
+
+
+@dataclass(frozen=True, slots=True)
+class PulseSettings:
+    """``[pulse]``."""
+
+    lead_ms: float = field(metadata={"range": (20.0, 200.0)})
+    jitter_ms: float = field(metadata={"range": (1.0, 100.0)})
+    drift: float = field(metadata={"range": (0.0, 0.2)})
+    jump_anywhere: float = field(metadata={"range": (0.0, 0.01)})
+    jump_on_beat: float = field(metadata={"range": (0.0, 0.5)})
+    beat_weight: float = field(metadata={"range": (0.0, 2.0)})
+    phase_weight: float = field(metadata={"range": (0.0, 2.0)})
+    tempo_weight: float = field(metadata={"range": (0.01, 2.0)})
+    tilt: float = field(metadata={"range": (-4.0, 4.0)})
+    other_tempi: float = field(metadata={"range": (0.0001, 1.0)})
+    redraw_mass: float = field(metadata={"range": (0.0, 1.0)})
+    faintest_beat: float = field(metadata={"range": (0.0, 1.0)})
+
+
+@dataclass(frozen=True, slots=True)
+class BarSettings:
+    """``[bars]``."""
+
+    downbeat_weight: float = field(metadata={"range": (0.0, 4.0)})
+    downbeat_floor: float = field(metadata={"range": (0.0001, 0.5)})
+    length_weight: float = field(metadata={"range": (0.01, 4.0)})
+    switch: float = field(metadata={"range": (0.0001, 0.5)})
+    slip: float = field(metadata={"range": (0.0001, 0.2)})
+    hold_odds: float = field(metadata={"range": (1.0, 100.0)})
+
+
+@dataclass(frozen=True, slots=True)
+class MetergramSettings:
+    """``[metergram]``."""
+
+    windows_s: tuple[float, ...] = field(metadata={"range": (1.0, 10.0)})
+    least_fit: float = field(metadata={"range": (0.0, 0.99)})
+    peaks_weight: float = field(metadata={"range": (0.0, 10.0)})
+
+    def __post_init__(self) -> None:
+        if not 1 <= len(self.windows_s) <= 4:
+            raise RtmeterError("metergram.windows_s has no length, or too many: list one to four")
+
+
+@dataclass(frozen=True, slots=True)
+class ChangeSettings:
+    """``[changes]``."""
+
+    thresholds: _ByKind = field(metadata={"range": (-20.0, 50.0)})
+    contrast_weights: _ByKind = field(metadata={"range": (0.0, 5.0)})
+    novelty_weight: float = field(metadata={"range": (0.0, 30.0)})
+    steadiness_weight: float = field(metadata={"range": (0.0, 30.0)})
+    clarity_weight: float = field(metadata={"range": (0.0, 30.0)})
+    unsettled_logit: float = field(metadata={"range": (-10.0, 10.0)})
+    frozen_logit: float = field(metadata={"range": (-10.0, 10.0)})
+    new_tempo_logit: float = field(metadata={"range": (-10.0, 10.0)})
+    least_age_s: float = field(metadata={"range": (0.0, 6.0)})
+    counted_share: float = field(metadata={"range": (0.0, 1.0)})
+    patience_s: float = field(metadata={"range": (0.0, 6.5)})
+    known_odds: float = field(metadata={"range": (1.01, 1000.0)})
+    template_odds: float = field(metadata={"range": (1.0, 1000.0)})

@@ -41,13 +41,14 @@ class Tracker:
             )
         self._samplerate = int(samplerate)
         self._hearing = Hearing(self._samplerate)
-        self._follower = Follower((config or load_config()).tracker)
+        self._follower = Follower(config or load_config())
         self._pending: list[Event] = [StartEvent(self._samplerate, rtmeter.__version__)]
         self._frames = 0
         self._filled = 0
         self._hop_size = self._samplerate // FRAME_HZ
         self._hop = np.zeros((self._hop_size + 1, 1), np.float32)
-        self._mono = self._hop[:, 0]
+        self._inlet = self._hop[:, 0]  # the hop, in the shape of the caller's blocks
+        self._form: object = None
 
     def process(self, block: ArrayLike) -> list[Event]:
         """Hear the next samples, shaped (frames,) or (frames, channels), and return any events.
@@ -55,19 +56,21 @@ class Tracker:
         Floats have a full scale of 1, and integers that of their type.
         """
         samples = np.asarray(block)
-        if samples.dtype != np.float32:
-            samples = _as_float32(samples)
-        hop = self._mono if samples.ndim == 1 else self._hop
-        if samples.shape[1:] != hop.shape[1:] or hop.size != self._hop.size or not samples.ndim:
-            hop = self._reshape(samples)
+        if (samples.dtype, samples.shape) != self._form:
+            samples = self._adapt(samples)
         events, self._pending = self._pending, []
-        start, left = 0, len(samples)
-        while left >= (room := self._hop_size - self._filled):
-            hop[self._filled : self._hop_size] = samples[start : start + room]
-            start, left, self._filled = start + room, left - room, 0
+        hop, filled, size = self._inlet, self._filled, len(samples)
+        if filled + size < self._hop_size:
+            hop[filled : filled + size] = samples
+            self._filled += size
+            return events
+        start = 0
+        while (end := start + self._hop_size - filled) <= size:
+            hop[filled : self._hop_size] = samples[start:end]
+            start, filled = end, 0
             events += self._frame()
-        hop[self._filled : self._filled + left] = samples[start:]
-        self._filled += left
+        self._filled = size - start
+        hop[: self._filled] = samples[start:]
         return events
 
     def control(
@@ -96,17 +99,21 @@ class Tracker:
         self._hop_size = (self._frames + 1) * self._samplerate // FRAME_HZ - done
         return self._follower.push(self._frames / FRAME_HZ, *heard)
 
-    def _reshape(self, samples: NDArray[np.float32]) -> NDArray[np.float32]:
-        """Make room for another number of channels."""
+    def _adapt(self, samples: NDArray[Any]) -> NDArray[np.float32]:
+        """Check a block that is unlike the last, and make room for its channels."""
         channels = samples.shape[1] if samples.ndim == 2 else 1
         if samples.ndim not in (1, 2) or not 1 <= channels <= _MOST_CHANNELS:
             raise RtmeterError(
                 f"a block of shape {samples.shape} cannot be tracked: "
                 "pass (frames,) or (frames, channels)"
             )
-        self._hop = np.repeat(self._hop[:, :1], channels, axis=1)
-        self._mono = self._hop[:, 0]
-        return self._mono if samples.ndim == 1 else self._hop
+        if samples.dtype != np.float32:
+            samples = _as_float32(samples)
+        if channels != self._hop.shape[1]:
+            self._hop = np.repeat(self._hop[:, :1], channels, axis=1)
+        self._inlet = self._hop[:, 0] if samples.ndim == 1 else self._hop
+        self._form = samples.dtype, samples.shape
+        return samples
 
 
 @dataclass(frozen=True, slots=True)
@@ -127,9 +134,9 @@ def snapshot(tracker: Tracker) -> Snapshot:
     follower, announcer = tracker._follower, tracker._follower.announcer
     return Snapshot(
         t=tracker._frames / FRAME_HZ,
-        state=follower.state,
+        state=follower.lock.state,
         confidence=follower.confidence,
-        metergram=follower.metergram.frames[-1].copy(),
+        metergram=follower.texture.metergram.frames[-1].copy(),
         is_held=announcer.is_held,
         is_pinned=announcer.is_pinned,
         nudge_ms=1000 * announcer.nudge_s,

@@ -1,5 +1,7 @@
 """Each feature kernel against its formula in plain NumPy."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -88,7 +90,9 @@ def test_lag_products(seed):
 def test_sample_lags(seed):
     sums, floors = uniform(seed, 2, 2, 3, 20), uniform(seed + 1, 3)
     out, loudness = np.zeros((2, 6), np.float32), np.zeros(3, np.float32)
-    lags.sample_lags(sums, floors, np.array([[2.25, 3, 2], [12.5, 11, 14]], np.float32), out, loudness)
+    lags.sample_lags(
+        sums, floors, np.array([[2.25, 3, 2], [12.5, 11, 14]], np.float32), out, loudness
+    )
     assert_allclose(loudness, np.log(10 * sums[1, 0, :, 0] + 0.04) / 2, atol=1e-5)
     ratio = (sums[0] / (sums[1] + floors[:, None])).reshape(6, 20)
     assert_allclose(out[0], 0.75 * ratio[:, 2] + 0.25 * ratio[:, 3], 1e-5)
@@ -107,10 +111,17 @@ def test_metergram_frame(seed):
         places = [low, high, *range(int(low) + 1, int(high) + 1)]
         return max(np.interp(places, range(len(values)), values).max(), 0)
 
-    pairs = zip(edges[:-1], edges[1:], strict=True)
+    pairs = pairwise(edges)
     frame = np.array(
         [peak(fourier, 1024 * a, 1024 * b) * peak(acf, 1 / b, 1 / a) for a, b in pairs]
     )
     frame /= frame.sum()
     assert_allclose(out, frame, atol=1e-4)
     assert entropy == pytest.approx(-np.sum(frame * np.log(frame + 1e-30)) / np.log(40), abs=1e-3)
+
+
+def test_find_peaks(seed):
+    frame = uniform(seed, 50)
+    middle = frame[1:-1]
+    tops = (middle > frame[:-2]) & (middle >= frame[2:]) & (middle > 0.7 * frame.max())
+    assert list(metergram.find_peaks(frame, 0.7)) == list(np.flatnonzero(tops) + 1)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from dsp_kernels import beat, nmf
+from dsp_kernels import beat, nmf, pulse
 
 
 @pytest.fixture(params=range(3))
@@ -25,7 +25,7 @@ def test_advance_phases(rng):
         np.interp(np.arange(32) - s, range(32), b, period=32)
         for s, b in zip(speeds, leaked, strict=True)
     ]
-    beat.advance_phases(belief, speeds, 0.1)
+    pulse.advance_phases(belief, speeds, 0.1)
     assert_allclose(belief, turned, atol=1e-6)
 
 
@@ -41,7 +41,7 @@ def test_weigh_phases(rng):
     expected += 0.01 * prior[:, None] / 16
     expected *= np.interp(np.arange(16) / 4, range(4), (odds + 0.002) ** 0.3, period=4)
     expected *= 1 + 4 * shape
-    beat.weigh_phases(belief, odds, 0.3, shape, 5.0, prior, 0.01, 0.1)
+    pulse.weigh_phases(belief, odds, 0.3, shape, 5.0, prior, 0.01, 0.1)
     assert_allclose(belief, expected / expected.sum(), 1e-4)
 
 
@@ -49,10 +49,36 @@ def test_strongest_pulse_wraps_round_the_beat(rng):
     belief = np.zeros((12, 16), np.float32)
     cluster = 0.25 * shares(rng, 9).reshape(3, 3) + 0.05
     belief[4:7, [15, 0, 1]], belief[10, 8] = cluster, 0.3
-    row, phase, mass = beat.strongest_pulse(belief)
+    row, phase, mass = pulse.strongest_pulse(belief)
     assert mass == pytest.approx(0.7)
     assert row == pytest.approx(np.average([4, 5, 6], weights=cluster.sum(1)))
     assert phase == pytest.approx(np.average([-1, 0, 1], weights=cluster.sum(0)) / 16 % 1, abs=1e-6)
+
+
+def test_pulse_step_is_its_three_parts(rng):
+    planes, accents = shares(rng, 2, 6, 32), rng.uniform(0.1, 0.9, 21).astype(np.float32)
+    tables = np.array([range(6), shares(rng, 6), [0.1, 0.2, 0.5, 0.01, 0.03, 0]], np.float32)
+    belief, odds = planes[0].copy(), float(9 * accents[0] / (1 - accents[0])) ** 0.5
+    pulse.advance_phases(belief, tables[0], 0.1)
+    pulse.weigh_phases(belief, accents[5:], 0.2, planes[1], odds, tables[1], 0.01, 0.03)
+    assert_allclose(pulse.pulse_step(planes, tables, accents), pulse.strongest_pulse(belief), 1e-4)
+    assert_allclose(planes[0], belief, 1e-4)
+
+
+def test_weigh_tempi(rng):
+    belief, (tempi, expected, prior) = shares(rng, 12, 16), shares(rng, 3, 12)
+    odds = (tempi + 1e-4) * expected * np.where(np.arange(12) > 6, 0.5, 1)
+    weighed = belief * (odds[:, None] / odds.sum()) ** 0.3
+    pulse.weigh_tempi(belief, tempi, expected, 2.0, 0.5, 0.3, prior)
+    assert_allclose(prior, odds / odds.sum(), 1e-4)
+    assert_allclose(belief, weighed, 1e-4)
+
+
+def test_downbeat_odds(rng):
+    beats, downbeats = rng.random(20), np.append(rng.random(19) ** 3, -1)
+    share = np.clip(downbeats / np.maximum(beats, 0.3), 0.02, 0.95)
+    expected = np.where(downbeats < 0, 1, (3 * share / (1 - share)) ** 0.8)
+    assert_allclose(beat.downbeat_odds(beats, downbeats, 0.02, 0.8), expected)
 
 
 def test_fit_line_takes_all_of_a_steady_beat_and_the_end_of_a_changed_one(rng):
@@ -83,12 +109,14 @@ def test_filter_bars(rng):
 
 
 def test_measure_bumps(rng):
-    values, out = rng.random(100, np.float32), np.zeros((2, 3))
+    values = rng.random(100, np.float32)
     ring = np.roll(values[-32:], 100 - 32)
-    beat.measure_bumps(ring, 99, np.array([50.0, 85.2, 99.0]), 2.0, out)
+    out = np.array(beat.measure_bumps(ring, 99, np.array([4.7, 8.22, 9.6]), 10, 3, 2.0))
     peak = 83 + values[83:88].argmax()
     near = np.arange(peak - 2, peak + 3)
-    assert_allclose(out[:, 1], [np.average(near, weights=values[near]), values[peak]], 1e-6)
+    assert_allclose(
+        out[:, 1], [np.average(near - 3, weights=values[near]) / 10, values[peak]], 1e-6
+    )
     assert out[1, 0] == out[1, 2] == -1
 
 
@@ -124,3 +152,18 @@ def test_hmm_forward(rng):
     expected = belief @ (0.9 * np.eye(4) + 0.1 / 4) * (h + 0.02) ** 0.7
     nmf.hmm_forward(belief, h, 0.1, 0.7)
     assert_allclose(belief, expected / expected.sum(), 1e-5)
+
+
+@pytest.mark.parametrize("least_fit", [0.0, 1.0])
+def test_template_step_learns_only_from_a_frame_that_fits(rng, least_fit):
+    rows, templates, belief = shares(rng, 2, 15), shares(rng, 3, 30), shares(rng, 3)
+    frame, expected, after, h = rows.ravel() / 2, templates.copy(), belief.copy(), belief.copy()
+    fit, use = nmf.activate(frame, expected, nmf.SPARSITY, nmf.ROUNDS, h), np.ones(3, np.float32)
+    nmf.hmm_forward(after, h, nmf.SWITCH, nmf.EMISSION_WEIGHT)
+    if not least_fit:
+        nmf.learn(frame, expected, h, h * after / (after + 2))
+        nmf.slide(expected[after.argmax()], frame, nmf.SLIDE_BINS)
+    found = nmf.template_step(rows, templates, belief, use, least_fit)
+    assert found[:2] == pytest.approx((fit, after.argmax()))
+    assert_allclose([*templates, found[2]], [*expected, after @ expected], 1e-4)
+    assert_allclose(use, 1 + after, 1e-5)

@@ -17,7 +17,7 @@ def sound(templates, metergram, steps):
 
 
 def test_templates_are_added_known_again_and_pruned():
-    templates = Templates(RATES_BPM.size)
+    templates = Templates(RATES_BPM.size, 0.8)
     assert templates.names == []
     first = sound(templates, frame(60, 120, 240), 50)
     fill = sound(templates, frame(170, 510), 6)
@@ -28,14 +28,14 @@ def test_templates_are_added_known_again_and_pruned():
 
 
 def test_a_template_slides_with_a_drifting_tempo():
-    templates = Templates(RATES_BPM.size)
+    templates = Templates(RATES_BPM.size, 0.8)
     for bpm in np.geomspace(100, 125, 150):
         templates.push(frame(bpm / 2, bpm, 2 * bpm))
     assert len(templates.names) == 1
 
 
 def test_there_is_a_limit_to_templates():
-    templates = Templates(RATES_BPM.size)
+    templates = Templates(RATES_BPM.size, 0.8)
     for bpm in np.geomspace(30, 700, 25):
         sound(templates, frame(bpm), 30)
     assert len(templates.names) == MOST_TEMPLATES

@@ -1,0 +1,78 @@
+"""Annotated tracks, heard once, and then followed again under any settings."""
+
+import hashlib
+import pickle
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from rtmeter.cli.batch import find_audio
+from rtmeter.configuration import Config
+from rtmeter.evaluation.annotations import Annotations
+from rtmeter.evaluation.material import open_track
+from rtmeter.evaluation.scores import EventDict, TrackScore, pool_scores, score_events
+from rtmeter.tracking.follower import Follower
+from rtmeter.tracking.frontend import FRAME_HZ
+from rtmeter.tracking.heard import Heard, hear_through
+from rtmeter.tracking.hearing import Reading
+from rtmeter.tracking.periodicity import STEP_FRAMES
+from rtmeter.tracking.weights import FOLDER
+
+Table = dict[str, dict[str, float]]
+
+
+@dataclass(frozen=True)
+class Track:
+    group: str
+    name: str
+    heard: Heard
+    truth: Annotations
+
+
+def hear_tracks(folder: Path) -> Iterator[Track]:
+    for path, _ in find_audio([folder])[0]:
+        with open_track(path) as recording:
+            heard = hear_through(recording.chunks, recording.samplerate)
+            truth = recording.annotations(len(heard.power) / FRAME_HZ)
+        yield Track(path.parent.name, path.stem, heard, truth)
+
+
+def load_tracks(folder: Path, cache: Path) -> list[Track]:
+    """The folder's tracks, from the cache if these weights have heard them."""
+    key = hashlib.sha256(bytes(folder.resolve()))
+    for weights in sorted(FOLDER.glob("*.npz")):
+        key.update(weights.read_bytes())
+    path = cache / f"heard-{key.hexdigest()[:12]}.pickle"
+    if not path.exists():
+        cache.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(pickle.dumps(list(hear_tracks(folder))))
+    return pickle.loads(path.read_bytes())
+
+
+def follow(heard: Heard, follower: Follower) -> list[EventDict]:
+    """The events that the tracker gives for the audio behind ``heard``."""
+    events = []
+    for index, (accents, power) in enumerate(zip(heard.accents, heard.power.tolist(), strict=True)):
+        step, place = divmod(index, STEP_FRAMES)
+        reading = None
+        if place == STEP_FRAMES - 1:
+            flux = heard.flux[index - place : index + 1]
+            reading = Reading(flux, heard.tempi[step], heard.each[step], heard.whole[step])
+        events += follower.push((index + 1) / FRAME_HZ, accents, power, reading)
+    return [event.to_dict() for event in events]
+
+
+def score_tracks(tracks: Sequence[Track], config: Config) -> list[TrackScore]:
+    return [score_events(follow(track.heard, Follower(config)), track.truth) for track in tracks]
+
+
+def by_group(tracks: Sequence[Track], scores: Sequence[TrackScore]) -> Table:
+    groups = defaultdict(list)
+    for track, score in zip(tracks, scores, strict=True):
+        groups[track.group].append(score)
+    return {group: pool_scores(members) for group, members in groups.items()}
+
+
+def without_beats(truth: Annotations) -> Annotations:
+    return replace(truth, beats_s=None, downbeats_s=None)

@@ -1,0 +1,143 @@
+"""A forward filter over (tempo, phase)."""
+
+import numpy as np
+
+from dsp_kernels.jit import F32, kernel
+from dsp_kernels.simd import LANES, load, spread, store, total
+
+USUAL_BEAT = 0.1  # the beat output's mean over all frames
+HOME_ROWS = 4.8
+
+
+@kernel
+def advance_phases(belief: F32, speeds: F32, drift: float) -> None:
+    """Leak ``drift`` to each neighbouring tempo, and turn each ring of phases by its speed in bins.
+
+    The phases are a multiple of LANES, and the speeds are below it.
+    """
+    tempi, phases = belief.shape
+    span = LANES + phases
+    rings = np.empty(tempi * span, np.float32)
+    leak, stay = spread(drift), spread(1 - 2 * drift)
+    for k in range(tempi):
+        slower, faster = max(k - 1, 0) * phases, min(k + 1, tempi - 1) * phases
+        for j in range(0, phases, LANES):
+            around = load(belief, slower + j) + load(belief, faster + j)
+            store(rings, k * span + LANES + j, stay * load(belief, k * phases + j) + leak * around)
+        store(rings, k * span, load(rings, k * span + phases))
+    for k in range(tempi):
+        whole = int(speeds[k])
+        part, start = spread(speeds[k] - whole), k * span + LANES - whole
+        for j in range(0, phases, LANES):
+            near = load(rings, start + j)
+            store(belief, k * phases + j, near + part * (load(rings, start + j - 1) - near))
+
+
+@kernel
+def weigh_phases(
+    belief: F32,
+    phase_odds: F32,
+    phase_weight: float,
+    beat_shape: F32,
+    beat_odds: float,
+    tempo_prior: F32,
+    anywhere: float,
+    on_beat: float,
+) -> None:
+    """Let the tempo jump, weigh in one frame, and normalise.
+
+    A share ``anywhere`` jumps to any phase, and a share ``on_beat`` of what is at phase 0 keeps its
+    phase; both land on ``tempo_prior``. The likelihood is ``phase_odds``, interpolated and raised
+    to ``phase_weight``, times ``beat_odds`` as far as ``beat_shape`` expects a beat.
+    """
+    tempi, phases = belief.shape
+    likelihood, each = np.empty(phases, np.float32), phases // phase_odds.size
+    following = (phase_odds[0] + np.float32(0.002)) ** np.float32(phase_weight)
+    for low in range(phase_odds.size - 1, -1, -1):
+        value = (phase_odds[low] + np.float32(0.002)) ** np.float32(phase_weight)
+        for j in range(each):
+            likelihood[low * each + j] = value + (following - value) * j / each
+        following = value
+    for j in range(2):
+        leaving = np.float32(0)
+        for k in range(tempi):
+            leaving += belief[k, j]
+        for k in range(tempi):
+            belief[k, j] += np.float32(on_beat) * (leaving * tempo_prior[k] - belief[k, j])
+    sums, gain = spread(0.0), spread(beat_odds - 1)
+    for k in range(tempi):
+        arriving = spread(anywhere / phases * tempo_prior[k] + 1e-20)
+        for j in range(0, phases, LANES):
+            at = k * phases + j
+            state = (load(belief, at) + arriving) * load(likelihood, j)
+            state += state * gain * load(beat_shape, at)
+            store(belief, at, state)
+            sums += state
+    scale = spread(1 / total(sums))
+    for at in range(0, belief.size, LANES):
+        store(belief, at, load(belief, at) * scale)
+
+
+@kernel
+def strongest_pulse(belief: F32) -> tuple[float, float, float]:
+    """The mean tempo row, the mean phase (0 to 1) and the mass of the best cluster of states.
+
+    The cluster is five rows around the best three, and a quarter turn around their best phase.
+    """
+    tempi, phases = belief.shape
+    rows = np.zeros(tempi + 2, np.float32)
+    for k in range(tempi):
+        sums = spread(0.0)
+        for j in range(0, phases, LANES):
+            sums += load(belief, k * phases + j)
+        rows[k + 1] = total(sums)
+    for k in range(tempi):
+        rows[k] += 2 * rows[k + 1] + rows[k + 2]
+    best = int(np.argmax(rows[:tempi]))
+    near = range(max(best - 2, 0), min(best + 3, tempi))
+    ring = np.zeros(phases, np.float32)
+    for k in near:
+        for j in range(0, phases, LANES):
+            store(ring, j, load(ring, j) + load(belief, k * phases + j))
+    peak, reach = np.argmax(ring), phases // 8
+    mass = tempo = phase = 0.0
+    for j in range(peak - reach, peak + reach + 1):
+        wrapped = j % phases
+        for k in near:
+            p = belief[k, wrapped]
+            mass += p
+            tempo += p * k
+            phase += p * j
+    return tempo / mass, phase / mass / phases % 1.0, mass
+
+
+@kernel
+def pulse_step(planes: F32, tables: F32, accents: F32) -> tuple[float, float, float]:
+    """The three kernels above in one call, which costs less than three.
+
+    ``planes`` is the belief and the beat's shape. ``tables`` is the speeds, the tempo prior, and
+    (drift, phase weight, beat weight, anywhere, on beat). ``accents`` is the accent network's.
+    """
+    belief, drift, phase_weight = planes[0], float(tables[2, 0]), float(tables[2, 1])
+    beat = min(max(accents[0], 0.01), 0.98)
+    odds = (beat / (1 - beat) * (1 - USUAL_BEAT) / USUAL_BEAT) ** tables[2, 2]
+    advance_phases(belief, tables[0], drift)
+    anywhere, on_beat = float(tables[2, 3]), float(tables[2, 4])
+    weigh_phases(belief, accents[5:], phase_weight, planes[1], odds, tables[1], anywhere, on_beat)
+    return strongest_pulse(belief)
+
+
+@kernel
+def weigh_tempi(
+    belief: F32, tempi: F32, expected: F32, home: float, away: float, weight: float, prior: F32
+) -> None:
+    """``prior`` = ``tempi`` x ``expected``, x ``away`` off the row ``home``; weigh it in."""
+    mass = 0.0
+    for k in range(prior.size):
+        prior[k] = (tempi[k] + 1e-4) * expected[k] * (away if abs(k - home) > HOME_ROWS else 1)
+        mass += prior[k]
+    for k in range(prior.size):
+        prior[k] /= mass
+        factor = spread(float(prior[k]) ** weight)
+        for at in range(k * belief.shape[1], (k + 1) * belief.shape[1], LANES):
+            store(belief, at, load(belief, at) * factor)
