@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numba
 import numpy as np
+import torch
 from numpy.typing import NDArray
 
 from bench.training.material import BEAT, DIVISIONS, Rng, Table, new_tempo
@@ -64,11 +65,11 @@ def _curve(octaves: F64, spread_db: float, rng: Rng) -> F32:
 
 def _power(spectrogram: NDArray, frames: F64, stretched: bool) -> F32:
     frames = np.clip(frames, 0, len(spectrogram) - 1.001)
+    halves = torch.from_numpy(spectrogram)  # PyTorch widens them much faster than NumPy
     if not stretched:
-        return np.square(spectrogram[np.round(frames).astype(int)], dtype="f4")
-    low, share = frames.astype(int), (frames % 1).astype("f4")[:, None]
-    mixed = spectrogram[low].astype("f4") * (1 - share) + spectrogram[low + 1].astype("f4") * share
-    return np.square(mixed)
+        return halves[np.round(frames).astype(int)].float().square_().numpy()
+    low, share = frames.astype(int), torch.from_numpy((frames % 1).astype("f4")[:, None])
+    return halves[low].float().lerp_(halves[low + 1].float(), share).square_().numpy()
 
 
 def _changes(beats: Table) -> NDArray[np.int8]:

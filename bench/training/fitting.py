@@ -11,6 +11,24 @@ from torch import Tensor, nn
 from rtmeter.tracking.weights import FORMAT
 
 
+class Muon(torch.optim.Optimizer):
+    """Momentum, made orthogonal. PyTorch's own works in bfloat16, which is slow on most CPUs."""
+
+    @torch.no_grad()
+    def step(self) -> None:
+        (group,) = self.param_groups
+        for weights in group["params"]:
+            momentum = self.state[weights].setdefault("momentum", torch.zeros_like(weights))
+            update = weights.grad.lerp(momentum.lerp_(weights.grad, 0.05), 0.95)
+            tall = len(update) > update.shape[1]
+            x = (update.T if tall else update) / (update.norm() + 1e-7)
+            for _ in range(5):  # Newton-Schulz, with Jordan's coefficients
+                gram = x @ x.T
+                x = 3.4445 * x + (2.0315 * gram @ gram - 4.775 * gram) @ x
+            weights *= 1 - 0.03 * group["lr"]
+            weights -= group["lr"] * 0.2 * max(x.shape) ** 0.5 * (x.T if tall else x)
+
+
 def fit(
     model: nn.Module,
     losses: Callable[[], dict[str, Tensor]],
@@ -24,7 +42,7 @@ def fit(
     inner = [p for p in model.parameters() if p.ndim == 2 and min(p.shape) >= 24]
     others = [p for p in model.parameters() if not any(p is q for q in inner)]
     optimisers = [
-        torch.optim.Muon(inner, lr=rate, weight_decay=0.03, adjust_lr_fn="match_rms_adamw"),
+        Muon(inner, {"lr": rate}),
         torch.optim.AdamW(others, lr=rate, weight_decay=0.0),
     ]
     began, totals = time.monotonic(), {}

@@ -13,8 +13,9 @@ from bench.training.accents import AccentNet
 from bench.training.examples import Example, Examples
 from bench.training.fitting import fit, load
 from bench.training.lstm import LSTM
+from bench.training.material import Rng
 from rtmeter.tracking import periodicity as lag
-from rtmeter.tracking.accents import FIRST_PHASE
+from rtmeter.tracking.accents import DOWNBEAT, FIRST_PHASE
 from rtmeter.tracking.metre import AGE_STEP_S, AGES, KINDS, SETTLED_KEEP
 
 STEPS, BATCH, REUSE = 140, 8, 4
@@ -99,9 +100,17 @@ class MetreNet(nn.Module):
         return each, self.whole_head(whole).transpose(0, 1)
 
 
-def observe(accent_net: AccentNet, examples: list[Example]) -> list[tuple[Tensor, ...]]:
+def observe(accent_net: AccentNet, examples: list[Example], rng: Rng) -> list[tuple[Tensor, ...]]:
+    """The network's inputs and targets.
+
+    The accent network is surer of this music than of real records. So that it is not trusted too
+    far, it often hears another example on top, and its downbeats are sometimes faded.
+    """
+    features = torch.from_numpy(np.stack([example.features for example in examples]))
+    bleed = np.maximum(rng.uniform(-0.4, 0.45, (len(examples), 1, 1)), 0).astype("f4")
     with torch.no_grad():
-        out = accent_net(torch.from_numpy(np.stack([e.features for e in examples])))[0]
+        out = accent_net(features.lerp(features.roll(1, 0), torch.from_numpy(bleed)))[0]
+    out[torch.from_numpy(rng.random(len(examples)) < 0.25), :, DOWNBEAT] = -3
     heard = torch.cat([out[..., :FIRST_PHASE].sigmoid(), out[..., FIRST_PHASE:].softmax(-1)], -1)
     observed = []
     for example, accents in zip(examples, heard.numpy(), strict=False):
@@ -179,8 +188,8 @@ def main() -> None:
         # Making an example costs as much as learning from it, so each is used about REUSE times.
         if len(pool) < 200 or rng.random() < 1 / REUSE:
             frames = STEPS * lag.STEP_FRAMES
-            drawn = [examples.draw(frames, rng, edit_share=0.45) for _ in range(BATCH)]
-            pool.extend(observe(accent_net, drawn))
+            drawn = [examples.draw(frames, rng, edit_share=0.6) for _ in range(BATCH)]
+            pool.extend(observe(accent_net, drawn, rng))
             del pool[:-1200]
         return measure(model, [pool[i] for i in rng.integers(len(pool), size=BATCH)])
 
