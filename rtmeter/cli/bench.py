@@ -3,19 +3,19 @@
 import argparse
 import json
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
 
 from rtmeter.cli.batch import find_audio, run_each
 from rtmeter.cli.kernels import warm_kernels
 from rtmeter.cli.main import UsageError
 from rtmeter.cli.options import add_config_arguments, config_from, seconds, whole_number
+from rtmeter.cli.progress import step_progress
 from rtmeter.configuration import Config
 from rtmeter.errors import RtmeterError
 from rtmeter.evaluation.tables import figure_tables, latency_tables
@@ -110,7 +110,7 @@ def _measure_tracker(
         order = sorted(tracks, key=lambda track: rough_duration_s(Path(track)), reverse=True)
     runs = {}
     outcomes = run_each(partial(_run_or_problem, config=config), order, workers=args.jobs)
-    with closing(outcomes), _progress("Tracking", len(tracks)) as advance:
+    with closing(outcomes), step_progress("Tracking", len(tracks)) as advance:
         for outcome in outcomes:
             if isinstance(outcome, str):
                 problems.append(outcome)
@@ -182,34 +182,8 @@ def _plot_names(tracks: Sequence["Track"]) -> list[str]:
 
 def _write_report(folder: Path, text: str, plots: _Plots) -> None:
     (folder / _RESULT_NAME).write_text(text + "\n")
-    with _progress("Drawing", len(plots), quiet=True) as advance:
+    with step_progress("Drawing", len(plots), quiet=True) as advance:
         for name, draw in plots.items():
             draw(folder / name)
             advance(name, False)
     say(f"the report is in {folder}")
-
-
-@contextmanager
-def _progress(
-    verb: str, total: int, *, quiet: bool = False
-) -> Iterator[Callable[[str, bool], None]]:
-    """A bar on a terminal, or else a line a step. Each step has words, which may be a problem."""
-    console = Console(stderr=True)
-    has_bar = console.is_terminal and not console.is_dumb_terminal
-    # With no thread to redraw it, the bar takes nothing from the timings, and forking is safe.
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    bar = Progress(
-        *columns, console=console, auto_refresh=False, transient=True, redirect_stdout=False
-    )
-    task = bar.add_task(verb, total=total)
-
-    def advance(words: str, is_problem: bool) -> None:
-        bar.update(task, advance=1, refresh=has_bar)
-        if is_problem or not (has_bar or quiet):
-            say(f"[{bar.tasks[0].completed:.0f}/{total}] {words}")
-
-    if not has_bar:
-        yield advance
-        return
-    with bar:
-        yield advance

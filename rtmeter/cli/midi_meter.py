@@ -2,15 +2,14 @@
 
 import argparse
 import json
-import os
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
-from contextlib import suppress
+from collections.abc import Collection
 from pathlib import Path
 
 from rtmeter.cli.batch import find_files
 from rtmeter.cli.main import UsageError
 from rtmeter.cli.options import whole_number
+from rtmeter.cli.saving import Saver
 from rtmeter.errors import RtmeterError
 from rtmeter.plotting import require_matplotlib
 from rtmeter.symbolic import model as models
@@ -21,7 +20,7 @@ from rtmeter.symbolic.midi_files import MIDI_SUFFIXES, read_midi
 from rtmeter.symbolic.notes import notes_of
 from rtmeter.symbolic.plot import plot_weights
 from rtmeter.symbolic.signatures import DEFAULT, agree, corrected, declared
-from rtmeter.text import reason, say
+from rtmeter.text import say
 
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 _ONE_METER_SHARE = 0.9
@@ -66,7 +65,7 @@ def run(args: argparse.Namespace) -> int:
     model = models.load_model(args.model or models.SHIPPED)
     for problem in problems:
         say(problem)
-    saver = _Saver([path for path, _ in files], overwrite=args.overwrite)
+    saver = Saver([path for path, _ in files], overwrite=args.overwrite)
     all_good = not problems
     for path, relative in files:
         try:
@@ -78,7 +77,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _estimate_file(
-    path: Path, relative: Path, model: models.Model, args: argparse.Namespace, saver: "_Saver"
+    path: Path, relative: Path, model: models.Model, args: argparse.Namespace, saver: Saver
 ) -> None:
     midi = read_midi(path)
     notes = notes_of(midi, str(path))
@@ -117,7 +116,7 @@ def _train(args: argparse.Namespace) -> int:
     if not args.train.is_dir():
         raise RtmeterError(f"{args.train} is not a folder: give --train one with MIDI files")
     files = [path for path, _ in find_files([args.train], MIDI_SUFFIXES, "MIDI")[0]]
-    saver = _Saver(files, overwrite=args.overwrite)
+    saver = Saver(files, overwrite=args.overwrite)
     saver.check(args.model)
     examples = []
     all_good = True
@@ -148,42 +147,3 @@ def _train(args: argparse.Namespace) -> int:
 
 def _is_file_name(out: Path, suffixes: Collection[str]) -> bool:
     return out.suffix.lower() in suffixes and not out.is_dir()
-
-
-class _Saver:
-    """Writes each file whole or not at all, and never over an input or another output."""
-
-    def __init__(self, inputs: Sequence[Path], *, overwrite: bool) -> None:
-        self._kept = {_identity(path) for path in inputs} - {None}
-        self._overwrite = overwrite
-
-    def check(self, path: Path) -> None:
-        if _identity(path) in self._kept:
-            raise RtmeterError(f"{path} is read or written by this run already: name another place")
-        if path.exists() and not path.is_file():
-            raise RtmeterError(f"{path} exists and is not a file: name another place")
-        if path.exists() and not self._overwrite:
-            raise RtmeterError(f"{path} exists: add --overwrite, or name another place")
-
-    def save(self, path: Path, write: Callable[[Path], object]) -> None:
-        self.check(path)
-        draft = path.with_name(f".{os.getpid()}{path.suffix}")
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            write(draft)
-            draft.replace(path)
-        except OSError as error:
-            raise RtmeterError(f"cannot write {path} ({reason(error)}): check the path") from None
-        finally:
-            with suppress(OSError):
-                draft.unlink()
-        self._kept.add(_identity(path))
-
-
-def _identity(path: Path) -> tuple[int, int] | None:
-    """The same for two names of one file."""
-    try:
-        status = path.stat()
-    except OSError:
-        return None
-    return status.st_dev, status.st_ino
