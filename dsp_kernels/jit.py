@@ -34,10 +34,11 @@ def kernel(function: _Function) -> _Function:
     return cast(_Function, compiled)
 
 
-def all_cached() -> bool:
-    """Whether the kernels imported so far seem to have been compiled in an earlier run."""
-    folders = {compiled.stats.cache_path for compiled in _kernels}
+def all_cached(*kernels: Any) -> bool:
+    """Whether some kernels, or else all imported so far, seem to have been compiled before."""
+    kernels = kernels or tuple(_kernels)
+    folders = {compiled.stats.cache_path for compiled in kernels}
     if None in folders:
         return False
     names = [path.name for folder in folders for path in Path(folder).glob("*.nbi")]
-    return all(any(f".{k.__name__}-" in name for name in names) for k in _kernels)
+    return all(any(f".{k.__name__}-" in name for name in names) for k in kernels)

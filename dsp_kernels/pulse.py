@@ -73,7 +73,7 @@ def weigh_phases(
             state += state * gain * load(beat_shape, at)
             store(belief, at, state)
             sums += state
-    scale = spread(1 / total(sums))
+    scale = spread(1 / float(total(sums)))
     for at in range(0, belief.size, LANES):
         store(belief, at, load(belief, at) * scale)
 

@@ -10,6 +10,7 @@ from rtmeter.errors import RtmeterError
 
 if TYPE_CHECKING:
     from rtmeter.configuration import Config, load_config
+    from rtmeter.offline.analysis import analyze
     from rtmeter.symbolic.weights import inner_metric_weights
     from rtmeter.tracking.tracker import Tracker
 
@@ -19,12 +20,14 @@ __all__ = [
     "RtmeterError",
     "Tracker",
     "__version__",
+    "analyze",
     "inner_metric_weights",
     "load_config",
 ]
 
 # Imported on first use, so that the command line starts without NumPy and Numba.
 _HOMES = {
+    "analyze": "rtmeter.offline.analysis",
     "Config": "rtmeter.configuration",
     "inner_metric_weights": "rtmeter.symbolic.weights",
     "load_config": "rtmeter.configuration",

@@ -1,10 +1,13 @@
 """Annotated tracks, heard once, and then followed again under any settings."""
 
+import argparse
 import hashlib
 import pickle
+import re
+import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from rtmeter.cli.batch import find_audio
@@ -12,6 +15,8 @@ from rtmeter.configuration import Config
 from rtmeter.evaluation.annotations import Annotations
 from rtmeter.evaluation.material import open_track
 from rtmeter.evaluation.scores import EventDict, TrackScore, pool_scores, score_events
+from rtmeter.offline.analysis import interpret
+from rtmeter.offline.listening import Listening
 from rtmeter.tracking.follower import Follower
 from rtmeter.tracking.frontend import FRAME_HZ
 from rtmeter.tracking.heard import Heard, hear_through
@@ -19,6 +24,7 @@ from rtmeter.tracking.hearing import Reading
 from rtmeter.tracking.periodicity import STEP_FRAMES
 from rtmeter.tracking.weights import FOLDER
 
+FOLDS = 5
 Table = dict[str, dict[str, float]]
 
 
@@ -28,6 +34,22 @@ class Track:
     name: str
     heard: Heard
     truth: Annotations
+
+
+def fold_of(track: Track) -> int:
+    """An edit shares the fold of the record that it is named after."""
+    source = re.search(r"[a-z]+_\d{5}", track.name)
+    return zlib.crc32((source[0] if source else track.name).encode()) % FOLDS
+
+
+def corpus_parser(description: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument(
+        "corpus", type=Path, help="a folder with one of annotated audio for each set"
+    )
+    parser.add_argument("--cache", type=Path, default=Path("build/heard"))
+    parser.add_argument("--set", action="append", default=[], metavar="SECTION.KEY=VALUE")
+    return parser
 
 
 def hear_tracks(folder: Path) -> Iterator[Track]:
@@ -71,8 +93,19 @@ def by_group(tracks: Sequence[Track], scores: Sequence[TrackScore]) -> Table:
     groups = defaultdict(list)
     for track, score in zip(tracks, scores, strict=True):
         groups[track.group].append(score)
-    return {group: pool_scores(members) for group, members in groups.items()}
+    return {group: pool_scores(members) for group, members in sorted(groups.items())}
 
 
-def without_beats(truth: Annotations) -> Annotations:
-    return replace(truth, beats_s=None, downbeats_s=None)
+def score_offline(tracks: Sequence[Track], config: Config) -> list[TrackScore]:
+    analyses = (interpret(Listening(48_000, track.heard), "default", config) for track in tracks)
+    return [
+        score_events([event.to_dict() for event in analysis.events], track.truth, offline=True)
+        for track, analysis in zip(tracks, analyses, strict=True)
+    ]
+
+
+def markdown(title: str, rows: Table, columns: Sequence[str], decimals: int = 2) -> str:
+    lines = [[title, *columns], ["---"] * (1 + len(columns))]
+    for name, row in rows.items():
+        lines.append([name, *(f"{row[key]:.{decimals}f}" if key in row else "" for key in columns)])
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)

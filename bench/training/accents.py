@@ -14,7 +14,7 @@ from bench.training.lstm import LSTM
 from rtmeter.tracking.accents import BEAT_DELAY_FRAMES, DOWNBEAT_DELAY_FRAMES, OUTPUTS, PHASES
 from rtmeter.tracking.frontend import FEATURES, FRAME_HZ, GROUPS
 
-WIDTH, FRAMES, BATCH = 96, 600, 20
+WIDTH, FRAMES, BATCH, FRESH = 96, 600, 20, 8
 
 
 class AccentNet(nn.Module):
@@ -81,9 +81,13 @@ def main() -> None:
     model, examples, rng = AccentNet(), Examples(args.clips), np.random.default_rng(args.seed)
     if args.start:
         load(model, args.start)
+    pool = []
 
     def losses() -> dict[str, Tensor]:
-        chosen = [targets(examples.draw(FRAMES, rng, edit_share=0.2)) for _ in range(BATCH)]
+        # Making an example costs as much as learning from it, so most of a batch is old ones.
+        pool.extend(targets(examples.draw(FRAMES, rng, edit_share=0.2)) for _ in range(FRESH))
+        del pool[:-2000]
+        chosen = pool[-FRESH:] + [pool[i] for i in rng.integers(len(pool), size=BATCH - FRESH)]
         features, events, phases, tempi, place = (
             torch.from_numpy(np.stack(x)) for x in zip(*chosen, strict=False)
         )

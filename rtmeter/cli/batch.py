@@ -118,12 +118,18 @@ def run_each(
     pool.shutdown()
 
 
-def _files_under(folder: Path, suffixes: Collection[str]) -> Iterator[tuple[Path, Path]]:
-    for path in sorted(folder.rglob("*")):
+def names_under(folder: Path, suffixes: Collection[str]) -> Iterator[str]:
+    """The files in a folder and below it, as text, which is quick for a large library."""
+    endings = tuple(suffixes)
+    for parent, _, names in os.walk(folder):
         # macOS leaves a "._" twin of each file on foreign disks.
-        is_wanted = path.suffix.lower() in suffixes and not path.name.startswith("._")
-        if is_wanted and not path.is_dir():
-            yield path, path.relative_to(folder)
+        wanted = (n for n in names if n.lower().endswith(endings) and not n.startswith("._"))
+        yield from (f"{parent.rstrip(os.sep)}{os.sep}{name}" for name in wanted)
+
+
+def _files_under(folder: Path, suffixes: Collection[str]) -> Iterator[tuple[Path, Path]]:
+    for path in sorted(map(Path, names_under(folder, suffixes))):
+        yield path, path.relative_to(folder)
 
 
 def _leave_signals_to_parent() -> None:

@@ -22,3 +22,11 @@ def new_tracker(samplerate: int, config: Config) -> "Tracker":
     from rtmeter.tracking.tracker import Tracker
 
     return Tracker(samplerate, config)
+
+
+def warm_offline_kernels() -> None:
+    from rtmeter.offline.analysis import is_warm, warm_up
+
+    if not is_warm():
+        say("compiling the analysis, first time only...")
+    warm_up()

@@ -21,7 +21,10 @@ COMMANDS = {
     "live": "Track an input, and send OSC and MIDI clock",
     "devices": "List audio inputs and MIDI outputs",
     "replay": "Run the live tracker over files, as fast as it goes",
+    "analyze": "Find the sections, metres and modulations of whole recordings",
     "bench": "Measure accuracy, latency and cost on recorded audio",
+    "similar": "Rank a folder of tracks by how like one their rhythm is",
+    "transition": "List the ways to mix from one track into another",
     "midi-meter": "Find the time signature and upbeat of MIDI files from their notes",
 }
 

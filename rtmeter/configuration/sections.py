@@ -3,9 +3,12 @@
 from dataclasses import dataclass, field
 
 from rtmeter.configuration.gear import LATENCY_MS, ControlSettings, MidiSettings, OscSettings
+from rtmeter.dj.settings import DjSettings
+from rtmeter.offline.settings import AnalysisSettings, LartillotSettings, ThesisSettings
 from rtmeter.tracking.settings import (
     BarSettings,
     ChangeSettings,
+    ConfidenceSettings,
     MetergramSettings,
     PulseSettings,
     TrackerSettings,
@@ -67,6 +70,7 @@ class Config:
     pulse: PulseSettings
     bars: BarSettings
     metergram: MetergramSettings
+    confidence: ConfidenceSettings
     changes: ChangeSettings
     input: InputSettings
     clock: ClockSettings
@@ -76,3 +80,7 @@ class Config:
     view: ViewSettings
     web: WebSettings
     faults: FaultSettings
+    analysis: AnalysisSettings
+    thesis: ThesisSettings
+    lartillot: LartillotSettings
+    dj: DjSettings

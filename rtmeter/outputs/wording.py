@@ -63,7 +63,7 @@ def in_words(event: ModulationEvent) -> str:
         return f"{words}, {before.bpm:.0f} to {after.bpm:.0f} BPM"
     if old != new:
         return words
-    finest = [_note_at(meter.levels[-1], meter) or "a new pulse" for meter in (before, after)]
+    finest = [note_at(meter.levels[-1], meter) or "a new pulse" for meter in (before, after)]
     return f"{words}, {finest[0]} feel to {finest[1]} feel"
 
 
@@ -71,11 +71,11 @@ def note_values(event: ModulationEvent) -> str:
     """The pivot as a score marks it, old value first: ``eighth = eighth``. Empty if none."""
     if not event.pivot:
         return ""
-    old, new = (_note_at(event.pivot, meter) for meter in (event.before, event.after))
+    old, new = (note_at(event.pivot, meter) for meter in (event.before, event.after))
     return f"{old} = {new}" if old and new else f"pivot {event.pivot:.0f}"
 
 
-def _note_at(rate_bpm: float, meter: Meter) -> str | None:
+def note_at(rate_bpm: float, meter: Meter) -> str | None:
     if not (meter.bpm and meter.beats_per_bar):
         return None
     beats = meter.bpm / rate_bpm

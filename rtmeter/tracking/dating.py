@@ -6,7 +6,6 @@ import numpy as np
 
 from dsp_kernels.layers import softmax
 from rtmeter.events import BeatEvent
-from rtmeter.tracking.belief import Evidence
 from rtmeter.tracking.grid import Trace
 from rtmeter.tracking.metre import AGE_STEP_S, AGES
 
@@ -24,14 +23,14 @@ class Dating:
     def note_bar(self, downbeat: BeatEvent) -> None:
         self._bar_lines.append(downbeat)
 
-    def date(self, now: Evidence, *, had_metre: bool) -> float:
-        """The likeliest moment: near the network's guess, on an accent and on an old bar line."""
-        now_s, ages = now.t, np.array(now.ages, np.float32)
+    def date(self, now_s: float, logits: list[float], *, had_metre: bool) -> float:
+        """The likeliest moment: at a likely age, on an accent and on an old bar line."""
+        ages = np.array(logits, np.float32)
         times_s = now_s - np.arange(0.3, _AGES_S[-1], 0.04)
         score = np.interp(now_s - times_s, _AGES_S, softmax(ages)) + 0.002
         heard_s, heights = self._downbeats.near(times_s, 0.02)
         score *= np.maximum(heights, 0) + _OFF_ACCENT
-        guess_s = now_s - now.age_s
+        guess_s = now_s - _AGES_S[ages.argmax()]
         earlier = [line for line in self._bar_lines if line.at < guess_s - _BEFORE_GUESS_S]
         if earlier and had_metre:
             bar_s = earlier[-1].beats_per_bar * 60 / earlier[-1].bpm

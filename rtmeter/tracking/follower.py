@@ -8,13 +8,13 @@ from rtmeter.events import Event, ModulationEvent
 from rtmeter.tracking.announcer import Announcer
 from rtmeter.tracking.bars import Bars
 from rtmeter.tracking.belief import Belief, Evidence
-from rtmeter.tracking.confidence import confidence_of
+from rtmeter.tracking.confidence import Signs, confidence_of
 from rtmeter.tracking.controls import FASTEST_BPM, MOST_NUDGE_MS, SLOWEST_BPM, Taps
 from rtmeter.tracking.dating import Dating
 from rtmeter.tracking.grid import Grid
 from rtmeter.tracking.hearing import Reading
 from rtmeter.tracking.lock import Lock
-from rtmeter.tracking.metre import BAR_LENGTHS, KINDS
+from rtmeter.tracking.metre import BAR_LENGTHS, KINDS, TEMPO
 from rtmeter.tracking.pulse import PulseFilter
 from rtmeter.tracking.sections import Sections
 from rtmeter.tracking.texture import Texture
@@ -22,12 +22,13 @@ from rtmeter.tracking.texture import Texture
 _SILENT_AFTER_S = 0.5
 _ON_GRID_S = 0.06
 _ON_GRID_SHARE = 0.06
+_SETTLED_LOGIT = -2.5
 _FIRST_SPLIT = 1 + len(BAR_LENGTHS)
 
 
 class Follower:
     def __init__(self, config: Config) -> None:
-        self._settings = config.pulse
+        self._settings, self._confidence_settings = config.pulse, config.confidence
         self._silent_power = 10 ** (config.tracker.silence_db / 10)
         self._pulse = PulseFilter(config.pulse, config.tracker)
         self._grid = Grid(config.pulse.jitter_ms / 1000)
@@ -41,6 +42,7 @@ class Follower:
         self.texture = Texture(config.metergram)
         self.sections = Sections(self._dating, config.changes, config.tracker.caution)
         self.lock = Lock(config.tracker)
+        self.signs = Signs()
         self.confidence = 0.0
 
     def push(
@@ -134,17 +136,14 @@ class Follower:
 
     def _read(self, silent: bool) -> None:
         reading, pulse, present = self._reading, self._pulse, self.sections.present
-        is_settled = present and present.bpm and not self.sections.unsettled
+        is_settled = present and present.bpm and reading.whole.item(1 + TEMPO) < _SETTLED_LOGIT
         pulse.steer(reading.tempi, self._grid.period_s if is_settled else None)
         logits = reading.each[round(pulse.row)]
         self._bars.hear(logits[1:_FIRST_SPLIT])
         self.texture.push(reading.flux, logits[_FIRST_SPLIT:], 60 / pulse.period_s, silent=silent)
-        self.confidence = confidence_of(
-            metred=reading.metred,
-            agreement=pulse.agreement,
-            support=self._grid.support,
-            entropy=self.texture.metergram.entropy,
-        )
+        support, entropy = self._grid.support, self.texture.metergram.entropy
+        self.signs = Signs(reading.metred, pulse.agreement, pulse.mass, support, entropy)
+        self.confidence = 0.0 if silent else confidence_of(self.signs, self._confidence_settings)
 
     def _step(self, now_s: float) -> list[Event]:
         sections, announcer, lock, pulse = self.sections, self.announcer, self.lock, self._pulse

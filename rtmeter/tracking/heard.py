@@ -1,6 +1,7 @@
 """All that was measured in a recording, kept so that it can be gone over again."""
 
-from collections.abc import Iterable
+import struct
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +9,8 @@ import numpy as np
 from dsp_kernels.jit import F32
 from rtmeter.tracking.accents import OUTPUTS
 from rtmeter.tracking.frontend import FRAME_HZ
-from rtmeter.tracking.hearing import Hearing
-from rtmeter.tracking.metre import MetreReader
+from rtmeter.tracking.hearing import Hearing, Reading
+from rtmeter.tracking.periodicity import TEMPI
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,33 +31,31 @@ class Heard:
 
 def hear_through(chunks: Iterable[F32], samplerate: int) -> Heard:
     """Hear chunks of (frames, channels). An hour of audio leaves about 75 MB."""
-    hearing, blank = Hearing(samplerate), MetreReader()
-    shapes = [(OUTPUTS,), (), (), blank.tempi.shape, blank.each.shape, blank.whole.shape]
-    columns = [bytearray() for _ in shapes]
-    held, frames = np.empty((0, 1), np.float32), 0
+    hearing, blank = Hearing(samplerate), Reading.blank()
+    accents, levels, tempi, each, whole = (bytearray() for _ in range(5))
+    for hop in _hops(chunks, samplerate):
+        heard, power, reading = hearing.push(hop)
+        accents += heard.data
+        levels += struct.pack("2f", power, hearing.flux)
+        if reading:
+            tempi += reading.tempi.data
+            each += reading.each.data
+            whole += reading.whole.data
+
+    def table(data: bytearray, *shape: int) -> F32:
+        return np.frombuffer(data, np.float32).reshape(-1, *shape)
+
+    powers, flux = table(levels, 2).T.copy()
+    steps = table(tempi, TEMPI), table(each, *blank.each.shape), table(whole, blank.whole.size)
+    return Heard(table(accents, OUTPUTS), powers, flux, *steps)
+
+
+def _hops(chunks: Iterable[F32], samplerate: int) -> Iterator[F32]:
+    """Copies of the audio, cut where the tracker cuts it."""
+    held, frames, size = np.empty((0, 1), np.float32), 0, samplerate // FRAME_HZ
     for chunk in chunks:
-        held, start = (
-            np.concatenate([held, chunk]) if len(held) else np.array(chunk, "f4", order="C"),
-            0,
-        )
-        while (
-            end := start + (frames + 1) * samplerate // FRAME_HZ - frames * samplerate // FRAME_HZ
-        ) <= len(held):
-            accents, power, reading = hearing.push(held[start:end])
-            rows = [accents, np.array([power, hearing.flux], np.float32)]
-            columns[0] += rows[0].data
-            columns[1] += rows[1][:1].data
-            columns[2] += rows[1][1:].data
-            if reading:
-                for column, row in zip(
-                    columns[3:], (reading.tempi, reading.each, reading.whole), strict=True
-                ):
-                    column += row.data
-            start, frames = end, frames + 1
-        held = held[start:]
-    return Heard(
-        *(
-            np.frombuffer(c, np.float32).reshape(-1, *s)
-            for c, s in zip(columns, shapes, strict=True)
-        )
-    )
+        held = np.ascontiguousarray(np.concatenate([held, chunk] if len(held) else [chunk]))
+        while size <= len(held):
+            yield held[:size]
+            held, frames = held[size:], frames + 1
+            size = (frames + 1) * samplerate // FRAME_HZ - frames * samplerate // FRAME_HZ

@@ -19,19 +19,23 @@ def peaks_of(frame: F32) -> list[Peak]:
     return [(_RATES_BPM[i], values[i]) for i in find_peaks(frame, _FAINTEST).tolist()]
 
 
-def _divides(slow_bpm: float, fast_bpm: float) -> bool:
+def divides(slow_bpm: float, fast_bpm: float, tolerance: float = _TOLERANCE) -> bool:
     whole = round(fast_bpm / slow_bpm)
-    return whole > 1 and abs(fast_bpm / slow_bpm / whole - 1) <= _TOLERANCE
+    return whole > 1 and abs(fast_bpm / slow_bpm / whole - 1) <= tolerance
 
 
-def faster_levels(peaks: Sequence[Peak], rate_bpm: float) -> list[Peak]:
-    """The heaviest chain of peaks above a rate in which each is a whole multiple of the last."""
-    above = [peak for peak in peaks if _divides(rate_bpm, peak[0])]
-    chains = ([peak, *faster_levels(above, peak[0])] for peak in above)
-    return max(chains, key=lambda chain: sum(weight for _, weight in chain), default=[])
+def heaviest_chain(peaks: Sequence[Peak], tolerance: float = _TOLERANCE) -> list[Peak]:
+    """Of the chains in which each rate is a whole multiple of the last, the heaviest."""
+    chains: list[tuple[float, list[Peak]]] = []
+    for peak in sorted(peaks):
+        below = (chain for chain in chains if divides(chain[1][-1][0], peak[0], tolerance))
+        weight, chain = max(below, default=(0.0, []))
+        chains.append((weight + peak[1], [*chain, peak]))
+    return max(chains, default=(0.0, []))[1]
 
 
 def divisions_of(frame: F32, bpm: float) -> tuple[int, ...]:
     """How the beat splits, level by level."""
-    rates = [bpm, *(rate for rate, _ in faster_levels(peaks_of(frame), bpm))]
+    above = [peak for peak in peaks_of(frame) if divides(bpm, peak[0])]
+    rates = [bpm, *(rate for rate, _ in heaviest_chain(above))]
     return tuple(round(fast / slow) for slow, fast in pairwise(rates))

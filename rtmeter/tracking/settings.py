@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from rtmeter.errors import RtmeterError
 
 _ByKind = tuple[float, float, float, float, float]
+_WEIGHT = {"range": (0.0, 30.0)}
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,14 +71,33 @@ class MetergramSettings:
 
 
 @dataclass(frozen=True, slots=True)
+class ConfidenceSettings:
+    """``[confidence]``."""
+
+    bias: float = field(metadata={"range": (-30.0, 30.0)})
+    metred_weight: float = field(metadata=_WEIGHT)
+    agreement_weight: float = field(metadata=_WEIGHT)
+    mass_weight: float = field(metadata=_WEIGHT)
+    support_weight: float = field(metadata=_WEIGHT)
+    entropy_weight: float = field(metadata={"range": (-30.0, 0.0)})
+
+
+@dataclass(frozen=True, slots=True)
 class ChangeSettings:
     """``[changes]``."""
 
     thresholds: _ByKind = field(metadata={"range": (-20.0, 50.0)})
+    change_weights: _ByKind = field(metadata=_WEIGHT)
     contrast_weights: _ByKind = field(metadata={"range": (0.0, 5.0)})
-    novelty_weight: float = field(metadata={"range": (0.0, 30.0)})
-    steadiness_weight: float = field(metadata={"range": (0.0, 30.0)})
-    clarity_weight: float = field(metadata={"range": (0.0, 30.0)})
+    any_change_weight: float = field(metadata=_WEIGHT)
+    agreement_weight: float = field(metadata=_WEIGHT)
+    lasted_weight: float = field(metadata=_WEIGHT)
+    steadiness_weight: float = field(metadata=_WEIGHT)
+    clarity_weight: float = field(metadata=_WEIGHT)
+    novelty_weight: float = field(metadata=_WEIGHT)
+    new_template_weight: float = field(metadata=_WEIGHT)
+    known_weight: float = field(metadata=_WEIGHT)
+    octave_weight: float = field(metadata={"range": (-30.0, 0.0)})
     unsettled_logit: float = field(metadata={"range": (-10.0, 10.0)})
     frozen_logit: float = field(metadata={"range": (-10.0, 10.0)})
     new_tempo_logit: float = field(metadata={"range": (-10.0, 10.0)})

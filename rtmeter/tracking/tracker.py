@@ -16,9 +16,7 @@ from rtmeter.tracking.controls import check_control
 from rtmeter.tracking.follower import Follower
 from rtmeter.tracking.frontend import FRAME_HZ
 from rtmeter.tracking.hearing import Hearing
-
-LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 8_000, 192_000
-_MOST_CHANNELS = 256
+from rtmeter.tracking.samples import LOWEST_RATE_HZ, as_float32, channels_of, check_samplerate
 
 
 class Tracker:
@@ -34,12 +32,7 @@ class Tracker:
     """
 
     def __init__(self, samplerate: int, config: Config | None = None) -> None:
-        if not LOWEST_RATE_HZ <= samplerate <= HIGHEST_RATE_HZ or samplerate != int(samplerate):
-            raise RtmeterError(
-                f"a sample rate of {samplerate} Hz cannot be tracked: "
-                f"use a whole number from {LOWEST_RATE_HZ} to {HIGHEST_RATE_HZ}"
-            )
-        self._samplerate = int(samplerate)
+        self._samplerate = check_samplerate(samplerate)
         self._hearing = Hearing(self._samplerate)
         self._follower = Follower(config or load_config())
         self._pending: list[Event] = [StartEvent(self._samplerate, rtmeter.__version__)]
@@ -101,14 +94,9 @@ class Tracker:
 
     def _adapt(self, samples: NDArray[Any]) -> NDArray[np.float32]:
         """Check a block that is unlike the last, and make room for its channels."""
-        channels = samples.shape[1] if samples.ndim == 2 else 1
-        if samples.ndim not in (1, 2) or not 1 <= channels <= _MOST_CHANNELS:
-            raise RtmeterError(
-                f"a block of shape {samples.shape} cannot be tracked: "
-                "pass (frames,) or (frames, channels)"
-            )
+        channels = channels_of(samples)
         if samples.dtype != np.float32:
-            samples = _as_float32(samples)
+            samples = as_float32(samples)
         if channels != self._hop.shape[1]:
             self._hop = np.repeat(self._hop[:, :1], channels, axis=1)
         self._inlet = self._hop[:, 0] if samples.ndim == 1 else self._hop
@@ -141,16 +129,6 @@ def snapshot(tracker: Tracker) -> Snapshot:
         is_pinned=announcer.is_pinned,
         nudge_ms=1000 * announcer.nudge_s,
     )
-
-
-def _as_float32(samples: NDArray[Any]) -> NDArray[np.float32]:
-    if samples.dtype.kind == "f":
-        with np.errstate(over="ignore"):
-            return samples.astype(np.float32)
-    if samples.dtype.kind not in "iu":
-        raise RtmeterError(f"samples of type {samples.dtype} cannot be tracked: pass real numbers")
-    half = 2.0 ** (8 * samples.dtype.itemsize - 1)
-    return np.asarray(samples / half - (samples.dtype.kind == "u"), np.float32)
 
 
 def is_warm() -> bool:

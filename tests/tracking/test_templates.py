@@ -1,6 +1,6 @@
 import numpy as np
 
-from rtmeter.tracking.hierarchy import divisions_of, faster_levels
+from rtmeter.tracking.hierarchy import divisions_of, heaviest_chain
 from rtmeter.tracking.metergram import RATES_BPM, Metergram
 from rtmeter.tracking.templates import MOST_TEMPLATES, Templates
 
@@ -42,9 +42,9 @@ def test_there_is_a_limit_to_templates():
 
 
 def test_the_kernel_takes_the_heavier_of_two_chains_that_cannot_both_hold():
-    peaks = [(200, 0.3), (250, 0.9), (300, 0.4), (400, 0.3), (600, 0.1)]
-    assert faster_levels(peaks, 100) == [(200, 0.3), (400, 0.3)]
-    assert faster_levels([*peaks[:4], (600, 0.4)], 100) == [(300, 0.4), (600, 0.4)]
+    peaks = [(200, 0.3), (250, 0.5), (300, 0.4), (400, 0.3), (600, 0.1)]
+    assert heaviest_chain(peaks) == [(200, 0.3), (400, 0.3)]
+    assert heaviest_chain([*peaks[:4], (600, 0.4)]) == [(300, 0.4), (600, 0.4)]
 
 
 def test_the_metergram_shows_triplets_and_noise_has_more_entropy():

@@ -1,0 +1,1 @@
+"""Tools for DJs: transitions between tracks, and rhythmic similarity."""

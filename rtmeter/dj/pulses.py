@@ -1,0 +1,95 @@
+"""The pulses that a track offers to mix on, and how well those of two tracks pair up."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtmeter.dj.settings import DjSettings
+from rtmeter.events import Meter
+from rtmeter.tracking.classify import meter_of
+
+if TYPE_CHECKING:
+    from rtmeter.offline.result import Section
+
+Table = NDArray[np.void]
+Values = NDArray[np.float32]
+
+# A row for each pulse of each section. It comes ``over`` times in ``under`` beats. ``weight`` is
+# its level's weight, or -1 if the music does not play it.
+PULSE = np.dtype(
+    [(name, "<f4") for name in ("start_s", "end_s", "bpm", "reliability", "weight")]
+    + [(name, "u1") for name in ("per_bar", "split", "resplit", "over", "under")]
+)
+_IMPLIED = ((2, 1), (3, 1), (4, 1), (5, 1), (6, 1), (1, 2), (1, 3))
+_FASTEST_BPM = 800
+_LEAST_PLAYED = 0.7
+
+
+def pulses_of(sections: Sequence["Section"]) -> Table:
+    rows = []
+    for section in sections:
+        meter = section.meter
+        if not (meter.bpm and meter.beats_per_bar and meter.subdivision):
+            continue
+        pulses = dict.fromkeys((p for p in _IMPLIED if meter.bpm * p[0] < _FASTEST_BPM), -1.0)
+        for rate_bpm, weight in zip(meter.levels, section.weights, strict=True):
+            pulses[
+                math.ceil(rate_bpm / meter.bpm - 0.01), math.ceil(meter.bpm / rate_bpm - 0.01)
+            ] = weight
+        resplit = round(meter.levels[-1] / meter.bpm / meter.subdivision)
+        rows += [
+            (
+                *(section.start_s, section.end_s, meter.bpm, section.reliability, weight),
+                *(meter.beats_per_bar, meter.subdivision, resplit, *pulse),
+            )
+            for pulse, weight in pulses.items()
+        ]
+    return np.array(rows, PULSE)
+
+
+def meter_at(pulse: np.void, bpm: float) -> Meter:
+    """The metre of a pulse's section, at some tempo."""
+    divisions = [int(pulse[name]) for name in ("split", "resplit") if pulse[name] > 1]
+    return meter_of("", bpm, int(pulse["per_bar"]), divisions)
+
+
+def rates_bpm(pulses: Table) -> Values:
+    return np.asarray(pulses["bpm"] * pulses["over"] / pulses["under"], np.float32)
+
+
+def is_mixable(pulses: Table, settings: DjSettings) -> NDArray[np.bool_]:
+    return np.asarray(pulses["end_s"] - pulses["start_s"] >= settings.shortest_s)
+
+
+def pair_scores(a: Table, b: Table, settings: DjSettings) -> tuple[Values, Values]:
+    """For each pulse of A against each of B: a score up to 1, and the percent of pitch B needs.
+
+    The score grows with both pulses' strength and both sections' reliability, and falls with pitch.
+    """
+
+    def worth(pulses: Table) -> Values:
+        is_beat = pulses["over"] == pulses["under"]
+        weights = np.where(is_beat, 1, np.sqrt(np.maximum(pulses["weight"], 0)) / 2)
+        played = _LEAST_PLAYED + (1 - _LEAST_PLAYED) * weights
+        strength = np.where(pulses["weight"] < 0, settings.implied_strength, played)
+        return np.asarray(strength * (0.75 + 0.25 * pulses["reliability"]), np.float32)
+
+    pitch_percent = rates_bpm(a)[:, None] * (100 / rates_bpm(b)) - 100
+    falls = np.maximum(1 - np.float32(settings.pitch_cost) * np.abs(pitch_percent), 0.01)
+    return worth(a)[:, None] * worth(b) * falls, np.asarray(pitch_percent, np.float32)
+
+
+def best_scores(a: Table, others: Sequence[bytes], settings: DjSettings) -> Values:
+    """The score of the best pair with each other track's pulses; 0 if none is within pitch."""
+    b = np.frombuffer(b"".join(others), PULSE)
+    owners = np.repeat(np.arange(len(others)), [len(rows) // PULSE.itemsize for rows in others])
+    a, kept = a[is_mixable(a, settings)], is_mixable(b, settings)
+    b, best = b[kept], np.zeros(len(others), np.float32)
+    for first in range(0, len(a), 32):
+        scores, pitch_percent = pair_scores(a[first : first + 32], b, settings)
+        scores *= np.abs(pitch_percent) <= settings.max_pitch_percent
+        np.maximum.at(best, owners[kept], scores.max(0))
+    return best

@@ -1,0 +1,18 @@
+"""``[dj]`` in the config, and the kinds of histogram. ``config/default.toml`` explains each key."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True, slots=True)
+class DjSettings:
+    max_pitch_percent: float = field(metadata={"range": (0.0, 50.0)})
+    pitch_cost: float = field(metadata={"range": (0.0, 1.0)})
+    implied_strength: float = field(metadata={"range": (0.01, 0.7)})
+    overlap_s: float = field(metadata={"range": (2.0, 120.0)})
+    shortest_s: float = field(metadata={"range": (2.0, 120.0)})
+    smoothing_ms: float = field(metadata={"range": (1.0, 100.0)})
+    onset_contrast: float = field(metadata={"range": (0.0, 10.0)})
+
+
+WINDOWS = ("overlap", "sliding")
+SHAPES = (*WINDOWS, *(f"{window}-any-tempo" for window in WINDOWS))

@@ -1,0 +1,1 @@
+"""Analysis of whole recordings, which may look ahead."""

@@ -1,0 +1,105 @@
+"""``rtmeter.analyze``."""
+
+from dataclasses import replace
+
+import numpy as np
+
+import rtmeter
+from dsp_kernels.jit import all_cached
+from dsp_kernels.network import accent_step
+from dsp_kernels.viterbi import best_beats, best_states
+from rtmeter.configuration import Config, load_config
+from rtmeter.errors import RtmeterError
+from rtmeter.events import Meter, StartEvent
+from rtmeter.offline import story
+from rtmeter.offline.bars import find_bars
+from rtmeter.offline.beats import find_beats
+from rtmeter.offline.count import count_of
+from rtmeter.offline.hindsight import sensed_changes
+from rtmeter.offline.listening import Listening, Progress, Source, listen
+from rtmeter.offline.methods import default, lartillot, thesis
+from rtmeter.offline.methods.segmentation import Span
+from rtmeter.offline.result import Analysis
+from rtmeter.offline.seams import mend
+from rtmeter.offline.settings import METHODS
+from rtmeter.offline.spectra import spectra_of
+from rtmeter.tracking.frontend import FRAME_HZ
+
+
+def analyze(
+    source: Source,
+    samplerate: int | None = None,
+    *,
+    method: str = "default",
+    config: Config | None = None,
+) -> Analysis:
+    """Find the sections, metres, modulations and beats of a whole recording.
+
+    ``source`` is a path, or an array of (frames,) or (frames, channels) with its ``samplerate``::
+
+        for section in rtmeter.analyze("take.flac").sections:
+            print(section.to_dict())
+
+    Raises RtmeterError if it is not audio, or is too short to hold a metre.
+    """
+    return analyze_with(source, samplerate, method, config or load_config(), None)
+
+
+def analyze_with(
+    source: Source, samplerate: int | None, method: str, config: Config, progress: Progress | None
+) -> Analysis:
+    if method not in METHODS:
+        raise RtmeterError(f"no method is called {method!r}: choose from {', '.join(METHODS)}")
+    background_s = config.lartillot.background_s if method == "lartillot" else None
+    listening = listen(source, samplerate, background_s=background_s, progress=progress)
+    return interpret(listening, method, config)
+
+
+def interpret(listening: Listening, method: str, config: Config) -> Analysis:
+    heard, duration_s, settings = listening.heard, listening.duration_s, config.analysis
+    spectra, sensed = spectra_of(heard.flux), sensed_changes(heard)
+    beats = find_beats(heard, sensed, settings, config.tracker)
+    bars = find_bars(heard, sensed, beats, settings, config.tracker.beats_per_bar)
+    count = count_of(beats, bars)
+    if method == "default":
+        clues = default.Clues(beats, bars, sensed, duration_s)
+        found = default.segment(clues, spectra, settings, config.thesis)
+        spans, count = mend(found.spans, count, heard)
+        found = replace(found, spans=spans)
+    elif method == "lartillot":
+        assert listening.accentuation is not None
+        curve, rows = listening.accentuation, len(spectra.entropy)
+        found = lartillot.segment(curve, rows, duration_s, settings.shortest_s, config.lartillot)
+    else:
+        found = thesis.segment(method, spectra, beats, duration_s, config.thesis)
+    is_quiet = heard.power <= 10 ** (config.tracker.silence_db / 10)
+    spans = [Span(0.0, duration_s, Meter("A"))] if is_quiet.all() else story.joined(found.spans)
+    frames = [(int(span.start_s * FRAME_HZ), int(span.end_s * FRAME_HZ) + 1) for span in spans]
+    silent = [bool(2 * is_quiet[first:end].sum() > end - first) for first, end in frames]
+    reliability = np.interp(spectra.entropy, [settings.sure_entropy, settings.lost_entropy], [1, 0])
+    sections = [story.section_of(span, spectra, reliability, count) for span in spans]
+    events = [*story.section_events(spans, sections, silent), *story.beat_events(count, sections)]
+    events.sort(key=lambda event: getattr(event, "t", 0))
+    centroid_bpm = found.centroid_bpm
+    return Analysis(
+        method=method,
+        duration_s=duration_s,
+        sections=tuple(sections),
+        events=(StartEvent(listening.samplerate, rtmeter.__version__), *events),
+        times_s=spectra.times_s,
+        centroid_bpm=story.centroid_of(sections, spectra) if centroid_bpm is None else centroid_bpm,
+        reliability=reliability,
+        problem=listening.problem,
+        _metergram=spectra.metergram,
+        _activations=found.activations,
+    )
+
+
+def is_warm() -> bool:
+    return all_cached(accent_step, best_beats, best_states)
+
+
+def warm_up() -> None:
+    """Compile or load every kernel, so that workers need not each do it."""
+    times_s = np.arange(64_000) / 8000
+    analyze(np.sin(6000 * times_s) * np.exp(-80 * (times_s % 0.5)), 8000)

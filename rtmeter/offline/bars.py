@@ -1,0 +1,87 @@
+"""Count a whole recording's beats into bars, and say how each beat splits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, softmax
+
+from dsp_kernels.beat import downbeat_odds
+from dsp_kernels.jit import F32, F64, I64
+from dsp_kernels.viterbi import best_states
+from rtmeter.offline.beats import Beats
+from rtmeter.offline.hindsight import LAGS_S, accents_near, steps_at, tempo_rows
+from rtmeter.offline.settings import AnalysisSettings
+from rtmeter.tracking.accents import DOWNBEAT, DOWNBEAT_DELAY_FRAMES
+from rtmeter.tracking.heard import Heard
+from rtmeter.tracking.metre import BAR_LENGTHS, DIVISIONS
+
+# A state is (bar length, place from 0, index in DIVISIONS). The last has no metre.
+_STATES = [(n, p, d) for n in BAR_LENGTHS.tolist() for d in range(len(DIVISIONS)) for p in range(n)]
+_STATES.append((0, 0, 0))
+_LENGTH, _PLACE, _DIVISION = np.array(_STATES).T
+_NEVER = 1e9
+
+
+@dataclass(frozen=True, slots=True)
+class Bars:
+    """For each beat: its bar's length, or 0 with no metre; its place; its index in DIVISIONS.
+
+    The shares are the metre network's, over BAR_LENGTHS and over DIVISIONS.
+    """
+
+    lengths: I64
+    places: I64
+    divisions: I64
+    length_shares: F64
+    division_shares: F64
+
+
+def find_bars(
+    heard: Heard, sensed: F32, beats: Beats, settings: AnalysisSettings, expected: tuple[int, ...]
+) -> Bars:
+    times_s, periods_s = beats.times_s, beats.periods_s
+    rows = np.round(tempo_rows(60 / periods_s)).astype(int)
+    steps = np.array([steps_at(heard, times_s + lag_s) for lag_s in LAGS_S])
+    logits = heard.each[steps, rows, 1:].astype(np.float64)
+    lengths, divisions = (softmax(x, -1).mean(0) for x in np.split(logits, [BAR_LENGTHS.size], -1))
+    metred = expit(heard.whole[steps, 0]).mean(0)
+    ones = accents_near(heard.accents[:, DOWNBEAT], DOWNBEAT_DELAY_FRAMES, times_s, 0.04)[1]
+    odds = downbeat_odds(beats.heights, ones, 0.02, settings.downbeat_weight)
+
+    def shortfall(shares: F64) -> F64:
+        return np.asarray(np.log((shares + 0.02) / (shares.max(1, keepdims=True) + 0.02)))
+
+    scores = settings.length_weight * shortfall(lengths)[:, _LENGTH - BAR_LENGTHS[0]]
+    scores += settings.division_weight * shortfall(divisions)[:, _DIVISION]
+    scores *= periods_s[:, None]
+    scores += np.log(odds)[:, None] * (_PLACE == 0) - _NEVER * ~np.isin(_LENGTH, expected)
+    beating = np.log((beats.heights + 0.02) / (settings.faint_beat + 0.02))
+    scores[:, -1] = -2 * beating - periods_s * np.log((metred + 0.02) / (1.02 - metred)) / 2 - 0.5
+    relief = settings.sensed_relief * np.sqrt(sensed[steps_at(heard, times_s)].max(1))
+    switches = settings.switch_cost * (1 - relief)
+    for step in beats.steps:
+        switches[step - 1 : step + 2] = 1.0, 0.0, 1.0
+    leave = settings.slip_cost / 2 * (_PLACE < _LENGTH - 1)
+    path = best_states(
+        np.ascontiguousarray(scores, np.float32),
+        *_moves(settings.slip_cost),
+        leave.astype(np.float32),
+        np.where(_PLACE == 0, 0, _NEVER).astype(np.float32),
+        switches.astype(np.float32),
+    )
+    return Bars(_LENGTH[path], _PLACE[path], _DIVISION[path], lengths, divisions)
+
+
+def _moves(slip_cost: float) -> tuple[I64, F32]:
+    """Each state's sources within its metre. A slip ends a bar early, or holds its last beat."""
+    sources = np.zeros((len(_STATES), BAR_LENGTHS[-1]), np.int64)
+    costs = np.full(sources.shape, _NEVER, np.float32)
+    for state, (length, place, _) in enumerate(_STATES):
+        if length == 0:
+            moves = {state: 0.0}
+        elif place == 0:
+            moves = {state + p: slip_cost * (p < length - 1) for p in range(length)}
+        else:
+            moves = {state - 1: 0.0} | ({state: slip_cost} if place == length - 1 else {})
+        sources[state, : len(moves)], costs[state, : len(moves)] = [*moves], [*moves.values()]
+    return sources, costs

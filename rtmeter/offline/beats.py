@@ -1,0 +1,111 @@
+"""The beats of a whole recording, and the steps in their tempo."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg import solveh_banded
+from scipy.ndimage import maximum_filter1d, median_filter
+from scipy.special import logit
+
+from dsp_kernels.jit import F32, F64
+from dsp_kernels.viterbi import best_beats
+from rtmeter.offline.hindsight import LAGS_S, accents_near, steps_at, tempo_rows
+from rtmeter.offline.settings import AnalysisSettings
+from rtmeter.tracking.accents import BEAT, BEAT_DELAY_FRAMES
+from rtmeter.tracking.classify import SAME_RATE
+from rtmeter.tracking.frontend import FRAME_HZ
+from rtmeter.tracking.heard import Heard
+from rtmeter.tracking.metre import TEMPO
+from rtmeter.tracking.periodicity import STEP_S
+from rtmeter.tracking.settings import TrackerSettings
+
+_TICK_HZ = 100
+_SIDE_BEATS = 8
+_SMOOTHNESS = 1.5
+_FAINT = 0.15
+
+
+@dataclass(frozen=True, slots=True)
+class Beats:
+    """Beat ``i`` lasts ``periods_s[i]``. ``steps`` are the beats at which the tempo jumps."""
+
+    times_s: F64
+    periods_s: F64
+    heights: F64
+    steps: list[int]
+
+    def bpm_in(self, start_s: float, end_s: float) -> float | None:
+        periods_s = self.periods_s[slice(*np.searchsorted(self.times_s, [start_s, end_s]))]
+        return usual_bpm(periods_s) if periods_s.size else None
+
+
+def usual_bpm(periods_s: F64) -> float:
+    """From the mean of the periods near the middle one, which is finer than their median."""
+    middle_s = np.sort(periods_s)[periods_s.size // 2]
+    return float(60 / periods_s[np.abs(periods_s / middle_s - 1) < 0.08].mean())
+
+
+def find_beats(
+    heard: Heard, sensed: F32, settings: AnalysisSettings, hints: TrackerSettings
+) -> Beats:
+    trace = np.ascontiguousarray(heard.accents[:, BEAT])
+    ticks_s = np.arange(len(trace) * _TICK_HZ // FRAME_HZ) / _TICK_HZ
+    heard_s = (np.arange(len(trace)) + 1 - BEAT_DELAY_FRAMES) / FRAME_HZ
+    gains = logit(np.interp(ticks_s, heard_s, trace).clip(0.02, 0.95)) - logit(settings.faint_beat)
+    relief = settings.sensed_relief * np.sqrt(sensed[steps_at(heard, ticks_s), TEMPO])
+    shortest = int(60 * _TICK_HZ / hints.max_bpm)
+    periods = np.arange(shortest, int(60 * _TICK_HZ / hints.min_bpm) + 2)
+    steps_s = STEP_S * np.arange(len(heard.tempi), dtype=np.float64)
+    tempi = sum(heard.tempi[steps_at(heard, steps_s + lag_s)] for lag_s in LAGS_S) / len(LAGS_S)
+    rows = np.round(tempo_rows(60 * _TICK_HZ / periods)).astype(int)
+    rates = np.log(maximum_filter1d(tempi, 3, axis=1)[:, rows] + np.float32(0.005))
+    ticks = best_beats(
+        gains.astype(np.float32),
+        (settings.jump_cost * (1 - relief)).astype(np.float32),
+        np.ascontiguousarray(rates * (settings.tempo_weight / _TICK_HZ), np.float32),
+        round(STEP_S * _TICK_HZ),
+        shortest,
+        settings.stiffness,
+    )
+    rough_s = ticks / _TICK_HZ
+    accents_s, heights = accents_near(trace, BEAT_DELAY_FRAMES, rough_s, 0.03)
+    heights = np.maximum(heights, 0)
+    times_s = np.where(heights > _FAINT, accents_s, rough_s)
+    steps = tempo_steps(times_s)
+    parts = zip(np.split(times_s, steps), np.split(heights**2 + 0.01, steps), strict=True)
+    times_s = np.maximum(np.concatenate([_smoothed(*part) for part in parts]), 0)
+    periods_s = np.diff(times_s, append=2 * times_s[-1] - times_s[-2])
+    return Beats(times_s, periods_s, heights, steps)
+
+
+def _smoothed(times_s: F64, weights: F64) -> F64:
+    """Whittaker's smoother: near the strong beats, and straight through the faint ones."""
+    if len(times_s) < 3:
+        return times_s
+    ones, bands = np.ones(len(times_s) - 2), np.zeros((3, len(times_s)))
+    bands[0, 2:], bands[1, 1:] = ones, np.convolve(ones, [-2, -2])
+    bands[2] = np.convolve(ones, [1, 4, 1]) + weights / _SMOOTHNESS
+    return np.asarray(solveh_banded(bands, weights / _SMOOTHNESS * times_s), np.float64)
+
+
+def tempo_steps(times_s: F64) -> list[int]:
+    """The beats at which one steady tempo gives way to another.
+
+    A ramp moves the tempo as much from one side to the other, but as much again within each.
+    """
+    side = _SIDE_BEATS
+    if len(times_s) < 2 * side + 2:
+        return []
+    logs = median_filter(np.log(np.diff(times_s)), 3, mode="nearest")
+    means = sliding_window_view(np.pad(logs, side, "reflect"), side).mean(1)
+    steps = means[side:] - means[:-side]  # entry i is across beat i
+    signs, around = np.sign(steps), np.pad(steps, side)
+    slope = np.maximum(signs * around[: -2 * side] + signs * around[2 * side :], 0) / 2
+    size = np.abs(steps)
+    is_top = (size >= maximum_filter1d(size, side + 1)) & (size - slope > np.log1p(SAME_RATE))
+    found: list[int] = []
+    for beat in np.flatnonzero(is_top).tolist():
+        if side // 2 < beat < len(logs) - side // 2 and (not found or beat - found[-1] > side // 2):
+            found.append(beat)
+    return found

@@ -1,0 +1,33 @@
+"""A recording with a click on each beat, to check an analysis by ear."""
+
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from rtmeter.errors import RtmeterError
+from rtmeter.offline.result import Analysis
+from rtmeter.sources.files import open_audio
+from rtmeter.sources.writing import audio_writer
+
+_CLICK_S = 0.05
+_MUSIC_GAIN, _CLICK_GAIN = 0.55, 0.42
+_BEAT_HZ, _DOWNBEAT_HZ, _MODULATION_HZ = 1000, 1500, 2500
+
+
+def write_clicks(analysis: Analysis, source: Path, path: Path) -> None:
+    """Downbeats are higher than other beats, and a modulation is higher still."""
+    pitches_hz = {beat.at: _DOWNBEAT_HZ if beat.beat == 1 else _BEAT_HZ for beat in analysis.beats}
+    pitches_hz |= {event.at: _MODULATION_HZ for event in analysis.modulations}
+    times_s = np.array([-np.inf, *sorted(pitches_hz)])
+    rates_hz = np.array([0, *(pitches_hz[at_s] for at_s in times_s[1:])])
+    with open_audio(source) as audio, audio_writer(path, audio.samplerate, audio.channels) as write:
+        done = 0
+        with suppress(RtmeterError):  # the analysis has already named a cut-off file
+            for block in audio.blocks():
+                now_s = (done + np.arange(len(block))) / audio.samplerate
+                last = np.searchsorted(times_s, now_s, "right") - 1
+                since_s = np.minimum(now_s - times_s[last], _CLICK_S)
+                click = np.sin(2 * np.pi * rates_hz[last] * since_s) * (1 - since_s / _CLICK_S) ** 3
+                write(_MUSIC_GAIN * np.nan_to_num(block) + _CLICK_GAIN * click[:, None])
+                done += len(block)

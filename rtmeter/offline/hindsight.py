@@ -1,0 +1,41 @@
+"""The live networks' readings, each moved back to the moment that it speaks of."""
+
+import numpy as np
+from scipy.ndimage import convolve1d
+from scipy.special import expit, softmax
+
+from dsp_kernels.beat import measure_bumps
+from dsp_kernels.jit import F32, F64, I64
+from rtmeter.tracking.frontend import FRAME_HZ
+from rtmeter.tracking.heard import Heard
+from rtmeter.tracking.metre import AGE_STEP_S, AGES, KINDS
+from rtmeter.tracking.periodicity import BINS_PER_OCTAVE, STEP_S, TEMPI, TEMPI_BPM
+
+# The metre network is right about a change somewhere between these two delays.
+LAGS_S = (1.5, 4.0)
+
+
+def steps_at(heard: Heard, times_s: F64) -> I64:
+    return np.clip(np.round(times_s / STEP_S).astype(np.int64) - 1, 0, len(heard.whole) - 1)
+
+
+def tempo_rows(rates_bpm: F64) -> F64:
+    """Fractional places in TEMPI_BPM."""
+    return np.asarray(np.clip(BINS_PER_OCTAVE * np.log2(rates_bpm / TEMPI_BPM[0]), 0, TEMPI - 1))
+
+
+def sensed_changes(heard: Heard) -> F32:
+    """For each step and kind, how far the next 8 s of readings date a change to it, from 0 to 1."""
+    steps, stride = len(heard.whole), round(AGE_STEP_S / STEP_S)
+    changed = expit(heard.whole[:, 1 : 1 + len(KINDS)])
+    ages = convolve1d(softmax(heard.whole[:, 1 + len(KINDS) :], 1), [0.5, 1, 1, 1, 0.5], axis=1)
+    sensed = np.zeros((steps, len(KINDS)), np.float32)
+    for age in range(min(AGES, steps // stride)):
+        sensed[: steps - age * stride] += (changed * ages[:, age, None])[age * stride :]
+    return np.minimum(sensed / AGES, 1)
+
+
+def accents_near(trace: F32, delay_frames: int, times_s: F64, reach_s: float) -> tuple[F64, F64]:
+    """When the accent near each time was, and how strong: -1 if it was not heard."""
+    ring = np.concatenate([np.zeros(1, np.float32), trace])
+    return measure_bumps(ring, len(trace), times_s, FRAME_HZ, delay_frames, reach_s * FRAME_HZ)

@@ -1,0 +1,1 @@
+"""The ways to cut a recording into sections. Each gives a ``Segmentation``."""

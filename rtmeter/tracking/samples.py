@@ -1,0 +1,41 @@
+"""Checks on the audio that a caller hands in."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtmeter.errors import RtmeterError
+
+LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 8_000, 192_000
+_MOST_CHANNELS = 256
+
+
+def check_samplerate(samplerate: int) -> int:
+    if not LOWEST_RATE_HZ <= samplerate <= HIGHEST_RATE_HZ or samplerate != int(samplerate):
+        raise RtmeterError(
+            f"a sample rate of {samplerate} Hz cannot be tracked: "
+            f"use a whole number from {LOWEST_RATE_HZ} to {HIGHEST_RATE_HZ}"
+        )
+    return int(samplerate)
+
+
+def channels_of(samples: NDArray[Any]) -> int:
+    channels: int = samples.shape[1] if samples.ndim == 2 else 1
+    if samples.ndim not in (1, 2) or not 1 <= channels <= _MOST_CHANNELS:
+        raise RtmeterError(
+            f"a block of shape {samples.shape} cannot be tracked: "
+            "pass (frames,) or (frames, channels)"
+        )
+    return channels
+
+
+def as_float32(samples: NDArray[Any]) -> NDArray[np.float32]:
+    """Floats have a full scale of 1, and integers that of their type."""
+    if samples.dtype.kind == "f":
+        with np.errstate(over="ignore"):
+            return samples.astype(np.float32)
+    if samples.dtype.kind not in "iu":
+        raise RtmeterError(f"samples of type {samples.dtype} cannot be tracked: pass real numbers")
+    half = 2.0 ** (8 * samples.dtype.itemsize - 1)
+    return np.asarray(samples / half - (samples.dtype.kind == "u"), np.float32)

@@ -1,0 +1,183 @@
+"""``rtmeter transition``, ``rtmeter similar`` and their cache."""
+
+import json
+import os
+import shutil
+import sqlite3
+import subprocess
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+
+from rtmeter import load_config
+from rtmeter.cli.main import main
+from rtmeter.dj.preview import ALONE_S, mix
+from rtmeter.dj.profile import profile_of
+from rtmeter.dj.transitions import Side, find_transitions
+from rtmeter.synth.pieces import Section
+from tests.support import ROOT, RTMETER
+from tests.tracking.listening import RATE, play
+
+CONFIG = load_config()
+TRACKS = {
+    "common": Section(bars=12),
+    "common again": Section(bars=12, arrangement=1),
+    "faster": Section(bpm=138, bars=14),
+    "[bold]six-eight é": Section(bpm=77, bars=16, beats_per_bar=2, divisions=(3,)),
+    "waltz": Section(bpm=93, bars=13, beats_per_bar=3),
+    "five": Section(bpm=146, bars=12, beats_per_bar=5),
+}
+SIX_EIGHT = "[bold]six-eight é"
+
+
+@pytest.fixture(scope="module")
+def crate(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("crate")
+    for name, section in TRACKS.items():
+        rate = 16_000 if name == SIX_EIGHT else RATE
+        piece = play(section, samplerate=rate, looseness_s=0.004)
+        soundfile.write(folder / f"{name}.flac", piece.audio, rate)
+    return folder
+
+
+@pytest.fixture
+def run(crate, capsys):
+    def call(*arguments, cache=crate / "cache.sqlite"):
+        status = main([*map(str, arguments), "--cache", str(cache), "--jobs", "1"])
+        return status, *capsys.readouterr()
+
+    return call
+
+
+def stems(text):
+    return [Path(row["path"]).stem for row in json.loads(text)]
+
+
+@pytest.mark.parametrize(
+    ("name", "ratio", "kind", "pivot", "pitch_percent"),
+    [
+        ("common again", "1/1", "NoMo", 120, 0),
+        (SIX_EIGHT, "2/3", "C1.1", 240, 3.9),
+        ("waltz", "3/4", "C2.1", 30, -3.2),
+        ("five", "5/4", "C2.1", 30, 2.7),
+    ],
+)
+def test_the_shared_pulse_comes_first(run, crate, name, ratio, kind, pivot, pitch_percent):
+    status, out, _ = run("transition", crate / "common.flac", crate / f"{name}.flac", "--json")
+    best, *others = json.loads(out)
+    assert (status, best["ratio"], best["type"]) == (0, ratio, kind)
+    assert best["pivot"] == pytest.approx(pivot, rel=0.01)
+    assert best["pitch_percent"] == pytest.approx(pitch_percent, abs=0.8)
+    assert all(abs(way["pitch_percent"]) <= 8 and way["score"] < best["score"] for way in others)
+    for cue, section in (("out_at", TRACKS["common"]), ("in_at", TRACKS[name])):
+        piece = play(section, looseness_s=0.004)
+        assert np.abs(piece.beats_s[piece.beat_numbers == 1] - best[cue]).min() < 0.02
+
+
+def test_with_none_in_range_it_gives_the_nearest(run, crate):
+    pair = crate / "common.flac", crate / f"{SIX_EIGHT}.flac"
+    status, out, err = run("transition", *pair, "--max-pitch", "1", "--json")
+    assert (status, json.loads(out)) == (0, [])
+    assert "no transition within 1 %" in err and "the nearest is A's" in err
+
+
+def test_a_preview_keeps_the_pivots_together(crate, tmp_path):
+    """Each track is swapped for clicks on its true eighths, which are then found in the mix."""
+    names, paths = ("common", SIX_EIGHT), (tmp_path / "a.wav", tmp_path / "b.wav")
+    profiles = [profile_of(crate / f"{name}.flac", CONFIG) for name in names]
+    sides = tuple(Side(profile.pulses, profile.beats) for profile in profiles)
+    for name, path, rate in zip(names, paths, (RATE, 16_000), strict=True):
+        beats_s, parts = play(TRACKS[name], looseness_s=0.004).beats_s, TRACKS[name].divisions[0]
+        eighths_s = np.interp(
+            np.arange(0, len(beats_s) - 1, 1 / parts), range(len(beats_s)), beats_s
+        )
+        clicks = np.zeros(30 * rate)
+        clicks[np.round(eighths_s * rate).astype(int)] = 0.5
+        soundfile.write(path, np.convolve(clicks, np.ones(8), "same"), rate)
+    way = find_transitions(*sides, CONFIG.dj)[0]
+    *decks, rate = mix(paths, sides, way)
+    loud_s = [np.flatnonzero(deck[:, 0] > 0.01) / rate - min(ALONE_S, way.out_at) for deck in decks]
+    first_s, second_s = (times_s[np.diff(times_s, prepend=-99) > 0.1] for times_s in loud_s)
+    both_s = first_s[(first_s > 0.4) & (first_s < way.overlap_s - 0.4)]
+    assert len(both_s) > 50
+    assert np.abs(both_s[:, None] - second_s).min(1).max() < 0.02
+
+
+def test_render_writes_a_preview_and_spares_what_is_there(run, crate, tmp_path):
+    call = "transition", crate / "common.flac", crate / f"{SIX_EIGHT}.flac", "--render"
+    status, out, _ = run(*call, tmp_path / "mix.flac")
+    assert status == 0 and "A's eighth = B's eighth" in out
+    audio, rate = soundfile.read(tmp_path / "mix.flac")
+    assert len(audio) > 16 * rate
+    assert min(part.std() for part in np.array_split(audio, 12)) > 0.005
+    assert run(*call, tmp_path / "mix.flac")[0] == 1
+    assert run(*call, crate / "common.flac", "--overwrite")[0] == 1
+
+
+@pytest.mark.parametrize("window", ["overlap", "sliding"])
+def test_similar_ranks_by_rhythm(run, crate, window):
+    call = "similar", crate / "common.flac", crate, "--json", "--window", window
+    out = run(*call)[1]
+    assert stems(out)[0] == "common again" and len(stems(out)) == 5
+    nearest = json.loads(out)[0]
+    assert any(abs(rate_bpm - 120) < 2 for rate_bpm in nearest["levels"])
+    assert nearest["onset_density"] == pytest.approx(4, abs=0.7)
+    assert nearest["regularity"] > 0.8
+    assert set(stems(run(*call, "--any-tempo")[1])[:2]) == {"common again", "faster"}
+
+
+def test_mixable_ranks_by_transition_and_writes_a_playlist(run, crate, tmp_path):
+    call = "similar", crate / "common.flac", crate, "--mixable"
+    names = stems(run(*call, "--json", "--m3u", tmp_path / "set.m3u")[1])
+    assert (names[0], names[-1]) == ("common again", "faster")
+    lines = (tmp_path / "set.m3u").read_text("utf-8").splitlines()
+    assert lines == ["#EXTM3U", *(str(crate / f"{name}.flac") for name in ["common", *names])]
+    assert f"{SIX_EIGHT}.flac" in run(*call)[1]
+
+
+def test_only_new_or_changed_files_are_analysed_and_bad_ones_are_named(run, crate, tmp_path):
+    for name in ("common", "waltz", "five"):
+        shutil.copy(crate / f"{name}.flac", tmp_path)
+    soundfile.write(tmp_path / "silence.wav", np.zeros(5 * 8000), 8000)
+    call = "similar", tmp_path / "common.flac", tmp_path, "--json"
+    assert "[4/4]" in run(*call)[2]
+    assert run(*call)[::2] == (0, "")
+    os.utime(tmp_path / "waltz.flac", (1, 1))
+    (tmp_path / "notes.mp3").write_text("not audio")
+    status, out, err = run(*call)
+    assert (status, sorted(stems(out))) == (1, ["five", "silence", "waltz"])
+    assert "waltz.flac" in err and "notes.mp3 is not audio" in err and "five" not in err
+    assert (
+        "keeps no metre" in run("transition", tmp_path / "five.flac", tmp_path / "silence.wav")[2]
+    )
+
+
+def test_a_killed_run_keeps_its_work_and_two_runs_share_the_cache(crate, tmp_path):
+    cache = tmp_path / "cache.sqlite"
+    call = [*RTMETER, "similar", crate / "common.flac", crate, "--json", "--cache", cache]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "cwd": ROOT}
+    with subprocess.Popen([*call, "--jobs", "1"], **pipes) as killed:
+        next(line for line in killed.stderr if "[1/6]" in line)
+        killed.kill()
+    both = [subprocess.Popen([*call, "--jobs", "2"], **pipes) for _ in range(2)]
+    (out, err), (other_out, other_err) = (process.communicate() for process in both)
+    assert out == other_out and len(stems(out)) == 5
+    assert "common.flac" not in err + other_err
+    with closing(sqlite3.connect(cache)) as connection:
+        assert connection.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
+        assert connection.execute("SELECT count(*) FROM tracks").fetchone() == (6,)
+
+
+def test_a_broken_or_newer_cache_is_left_alone(run, crate, tmp_path):
+    call = "transition", crate / "common.flac", crate / "waltz.flac", "--json"
+    (tmp_path / "broken").write_text("not a database" * 99)
+    status, out, err = run(*call, cache=tmp_path / "broken")
+    assert status == 0 and json.loads(out) and "delete it" in err
+    assert (tmp_path / "broken").read_text() == "not a database" * 99
+    with closing(sqlite3.connect(tmp_path / "newer")) as connection:
+        connection.execute("PRAGMA user_version = 2")
+    status, _, err = run(*call, cache=tmp_path / "newer")
+    assert status == 1 and "upgrade rtmeter" in err
