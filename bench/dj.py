@@ -11,7 +11,6 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
-from scipy.spatial.distance import cdist
 
 from bench.accuracy.tracks import corpus_parser, markdown
 from rtmeter import load_config
@@ -19,8 +18,8 @@ from rtmeter.cli.batch import find_audio
 from rtmeter.dj.library import open_library
 from rtmeter.dj.preview import needle_s
 from rtmeter.dj.profile import profile_of
+from rtmeter.dj.ranking import rhythm_distances
 from rtmeter.dj.rhythm import rhythm_of
-from rtmeter.dj.settings import SHAPES
 from rtmeter.dj.transitions import Side, find_transitions
 from rtmeter.offline.listening import listen
 from rtmeter.synth.pieces import Section, make_piece
@@ -95,45 +94,54 @@ def pivots(corpus, config, folder) -> None:
         print(f"| {name} | {right} | {np.nanmedian(drifts_ms):.0f} | {np.nanmax(drifts_ms):.0f} |")
 
 
-def _shapes(clips, config) -> dict[str, np.ndarray]:
-    rhythms = [rhythm_of(listen(*clip).heard.flux, config.dj) for clip in clips]
-    return {name: np.array([rhythm.shapes[name] for rhythm in rhythms]) for name in SHAPES}
-
-
-def _correctness(shapes: np.ndarray, kinds: list[str]) -> float:
-    nearest = np.argsort(cdist(shapes, shapes) + 1e9 * np.eye(len(shapes)))[:, :3]
+def _correctness(distances: np.ndarray, kinds: list[str]) -> float:
+    nearest = np.argsort(distances + 1e9 * np.eye(len(kinds)))[:, :3]
     return float(np.mean(np.array(kinds)[nearest] == np.array(kinds)[:, None]))
 
 
 def likeness(corpus, config, folder) -> None:
     paths = [path for path, _ in find_audio([corpus / "gtzan"])[0]]
     clips, rng = [soundfile.read(path, dtype="float32") for path in paths], np.random.default_rng(0)
-    firsts = _shapes(((x[: len(x) // 2], rate) for x, rate in clips), config)
-    seconds = _shapes(((x[len(x) // 2 :], rate) for x, rate in clips), config)
-    sped = _shapes(((x[len(x) // 2 :], round(rate * 1.12)) for x, rate in clips), config)
-    whole, genres = _shapes(clips, config), [path.stem.split("_")[0] for path in paths]
+    genres = [path.stem.split("_")[0] for path in paths]
     styles = [name for name in _DANCES for _ in range(10)]
     sections = [replace(_DANCES[s], bpm=_DANCES[s].bpm * rng.uniform(0.97, 1.03)) for s in styles]
-    dances = _shapes(((_play(s, i).audio, RATE) for i, s in enumerate(sections)), config)
-    columns = ["Own first half", "The same, 12 % faster", "Dance styles", "Genres"]
-    rows = {
-        name: [
-            *(
-                np.mean(cdist(x[name], firsts[name]).argmin(1) == range(len(clips)))
-                for x in (seconds, sped)
-            ),
-            _correctness(dances[name], styles),
-            _correctness(whole[name], genres),
-        ]
-        for name in SHAPES
-    }
-    chances = (np.mean([x.count(kind) - 1 for kind in x]) / (len(x) - 1) for x in (styles, genres))
-    rows["chance"] = [1 / len(clips), 1 / len(clips), *chances]
-    print(
-        markdown(
-            "Histogram", {k: dict(zip(columns, v, strict=True)) for k, v in rows.items()}, columns
-        )
+    sources = (
+        ((x[: len(x) // 2], rate) for x, rate in clips),
+        ((x[len(x) // 2 :], rate) for x, rate in clips),
+        ((x[len(x) // 2 :], round(rate * 1.12)) for x, rate in clips),
+        ((_play(section, seed).audio, RATE) for seed, section in enumerate(sections)),
+        clips,
     )
+    firsts, seconds, sped, dances, whole = ([listen(*x).heard for x in some] for some in sources)
+
+    def row(window, *, any_tempo=False, settings=config.dj):
+        def distances(*sets):
+            seeds, others = (
+                [
+                    rhythm_of(heard, settings).shapes[window].astype("<f2").tobytes()
+                    for heard in some
+                ]
+                for some in sets
+            )
+            return np.array([rhythm_distances(x, others, any_tempo=any_tempo) for x in seeds])
+
+        return [
+            *(np.mean(distances(x, firsts).argmin(1) == range(len(x))) for x in (seconds, sped)),
+            _correctness(distances(dances, dances), styles),
+            _correctness(distances(whole, whole), genres),
+        ]
+
+    chances = (np.mean([x.count(kind) - 1 for kind in x]) / (len(x) - 1) for x in (styles, genres))
+    rows = {
+        "Default": row("overlap"),
+        "`--window sliding`": row("sliding"),
+        "`--any-tempo`": row("overlap", any_tempo=True),
+        "`--set dj.drums_weight=0`": row("overlap", settings=replace(config.dj, drums_weight=0)),
+        "Chance": [1 / len(clips), 1 / len(clips), *chances],
+    }
+    columns = ["Own first half", "The same, 12 % faster", "Dance styles", "Genres"]
+    rows = {name: dict(zip(columns, values, strict=True)) for name, values in rows.items()}
+    print(markdown("Mode", rows, columns))
 
 
 def ranking(corpus, config, folder) -> None:

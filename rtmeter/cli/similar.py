@@ -51,9 +51,8 @@ def run(args: argparse.Namespace) -> int:
     paths = [p for p in paths if not (p.endswith(args.track.name) and _is_same(p, args.track))]
     if not paths:
         raise RtmeterError(f"{args.folder} holds no other audio files: check the path")
-    shape = (args.window or WINDOWS[0]) + "-any-tempo" * args.any_tempo
     with open_library(args.cache, config) as library:
-        fields = "pulses" if args.mixable else shape, "facts"
+        fields = "pulses" if args.mixable else args.window or WINDOWS[0], "facts"
         rows, all_good = look_up(library, [track, *paths], fields, config, args.jobs)
     if track not in rows:
         return 1
@@ -64,7 +63,7 @@ def run(args: argparse.Namespace) -> int:
     distances = (
         mixing_distances(seed, others, config.dj)
         if args.mixable
-        else rhythm_distances(seed, others)
+        else rhythm_distances(seed, others, any_tempo=args.any_tempo)
     )
     ranked = sorted(zip(distances.tolist(), rows, strict=True))
     ranked = ranked[: args.top or (None if args.json else _TABLE_ROWS)]

@@ -13,7 +13,7 @@ from platformdirs import user_cache_path
 
 import rtmeter
 from rtmeter.configuration import Config
-from rtmeter.dj.settings import SHAPES
+from rtmeter.dj.settings import WINDOWS
 from rtmeter.errors import RtmeterError
 from rtmeter.text import reason, say
 
@@ -24,7 +24,7 @@ LIBRARY_FORMAT = 1
 _BUSY_S = 60
 _WEIGHTS = Path(rtmeter.__file__).parent / "tracking"
 _BROKEN = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
-_FIELDS = ("problem", "facts", "pulses", *SHAPES, "beats")
+_FIELDS = ("problem", "facts", "pulses", *WINDOWS, "beats")
 _COLUMNS = ", ".join(f'"{name}"' for name in ("path", "stamp", *_FIELDS))
 
 Key = tuple[bytes, str]
@@ -40,7 +40,8 @@ class Library:
         self._connection = connection
         tracker, dj = config.tracker, config.dj
         hints = tracker.min_bpm, tracker.max_bpm, tracker.beats_per_bar, tracker.silence_db
-        settings = hints, config.analysis, config.thesis.seed, dj.smoothing_ms, dj.onset_contrast
+        histograms = dj.smoothing_ms, dj.drums_weight, dj.onset_contrast
+        settings = hints, config.analysis, config.thesis.seed, histograms
         recipe = hashlib.sha256(repr((rtmeter.__version__, settings)).encode())
         for weights in sorted(_WEIGHTS.glob("*.npz")):
             recipe.update(weights.read_bytes())
@@ -72,7 +73,7 @@ class Library:
             "regularity": round(rhythm.regularity, 3),
             "onset_density": round(rhythm.onsets_per_s, 2),
         }
-        shapes = (rhythm.shapes[name].astype("<f2").tobytes() for name in SHAPES)
+        shapes = (rhythm.shapes[name].astype("<f2").tobytes() for name in WINDOWS)
         problem = profile.problem and json.dumps(profile.problem)
         beats = profile.beats.astype("<f8").tobytes()
         row = (*key, problem, json.dumps(facts), profile.pulses.tobytes(), *shapes, beats)

@@ -27,5 +27,5 @@ def profile_of(path: Path, config: Config) -> Profile:
     listening = listen(path)
     analysis = interpret(listening, "default", config)
     beats = np.array([(b.at, b.beat, b.confidence) for b in analysis.beats]).reshape(-1, 3)
-    rhythm = rhythm_of(listening.heard.flux, config.dj)
+    rhythm = rhythm_of(listening.heard, config.dj)
     return Profile(rhythm, pulses_of(analysis.sections), beats, listening.problem)

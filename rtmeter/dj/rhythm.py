@@ -8,19 +8,19 @@ from scipy.signal import find_peaks
 
 from dsp_kernels.intervals import interval_histograms
 from dsp_kernels.jit import F32, F64
-from rtmeter.dj.settings import DjSettings
+from rtmeter.dj.settings import BIN_S, BINS, WINDOWS, DjSettings
+from rtmeter.offline.spectra import OPENING_FRAMES
+from rtmeter.tracking.accents import CYMBAL, KICK, SNARE
 from rtmeter.tracking.frontend import FRAME_HZ
+from rtmeter.tracking.heard import Heard
 
-BINS, BIN_S = 512, 0.01
-_SHORTEST_BIN = 8
 _ENVELOPE_BINS = 51
 _DOMINANT_LEVELS, _SLOWEST_LEVEL_BIN = 4, 240
-_SCALES = np.arange(128) * 0.6
 
 
 @dataclass(frozen=True, slots=True)
 class Rhythm:
-    """``shapes`` has a vector for each of ``settings.SHAPES``. The rest is for people."""
+    """``shapes`` has, for each of WINDOWS, the histograms of all onsets and of three drums."""
 
     shapes: dict[str, F32]
     levels_bpm: list[float]
@@ -36,39 +36,34 @@ def find_onsets(flux: F32, contrast: float) -> tuple[F64, F64]:
     return frames / FRAME_HZ, facts["prominences"]
 
 
-def rhythm_of(flux: F32, settings: DjSettings) -> Rhythm:
-    onsets_s, energies = find_onsets(flux, settings.onset_contrast)
-    histograms = interval_histograms(onsets_s / BIN_S, energies, BINS)
+def histograms_of(strength: F32, settings: DjSettings) -> F64:
+    """A row for each of WINDOWS."""
+    onsets_s, energies = find_onsets(strength, settings.onset_contrast)
+    histograms = interval_histograms(onsets_s / BIN_S, energies, BINS)[::-1]
     # A short recording has fewer long intervals, only because it ends.
-    histograms /= np.maximum(1 - np.arange(BINS) * BIN_S * FRAME_HZ / len(flux), 0.3)
-    histograms = gaussian_filter1d(histograms, settings.smoothing_ms / 1000 / BIN_S, axis=1)
-    sliding, overlap = histograms / (histograms.max(1, keepdims=True) + 1e-12)
-    shapes = {
-        "sliding": sliding,
-        "overlap": overlap,
-        "sliding-any-tempo": scale_magnitudes(sliding),
-        "overlap-any-tempo": scale_magnitudes(overlap),
-    }
+    histograms /= np.maximum(1 - np.arange(BINS) * BIN_S * FRAME_HZ / len(strength), 0.3)
+    return np.asarray(gaussian_filter1d(histograms, settings.smoothing_ms / 1000 / BIN_S, axis=1))
+
+
+def rhythm_of(heard: Heard, settings: DjSettings) -> Rhythm:
+    flux, drums = heard.flux[OPENING_FRAMES:], heard.accents[:, [KICK, SNARE, CYMBAL]].T
+    shapes = np.stack([histograms_of(strength, settings) for strength in (flux, *drums)], 1)
+    overlap, sliding = shapes[:, 0] / (shapes[:, 0].max(1, keepdims=True) + 1e-12)
+    lengths = np.linalg.norm(shapes, axis=2, keepdims=True) + 1e-12
+    shapes /= lengths
+    shares = lengths[:, 1:] / lengths[:, 1:].sum(1, keepdims=True)
+    shapes[:, 1:] *= settings.drums_weight * np.sqrt(shares)
     upper, lower = (f(sliding, _ENVELOPE_BINS) for f in (maximum_filter1d, minimum_filter1d))
     peaks = find_peaks(overlap[:_SLOWEST_LEVEL_BIN], prominence=0.1)[0]
     dominant = sorted(peaks.tolist(), key=lambda b: -overlap[b])[:_DOMINANT_LEVELS]
     return Rhythm(
-        shapes={name: shape.astype(np.float32) for name, shape in shapes.items()},
+        shapes=dict(zip(WINDOWS, shapes.astype(np.float32), strict=True)),
         levels_bpm=sorted(round(60 / BIN_S / _centre(overlap, b), 1) for b in dominant),
         regularity=float((upper - lower).sum() / (upper.sum() + 1e-12)),
-        onsets_per_s=len(onsets_s) * FRAME_HZ / len(flux),
+        onsets_per_s=len(find_onsets(flux, settings.onset_contrast)[0]) * FRAME_HZ / len(flux),
     )
 
 
 def _centre(histogram: F64, peak: int) -> float:
     left, top, right = histogram[peak - 1 : peak + 2].tolist()
     return float(peak + 0.5 * (left - right) / min(left - 2 * top + right, -1e-12))
-
-
-def scale_magnitudes(histogram: F64) -> F64:
-    """The magnitudes of its scale transform, which a change of tempo leaves nearly alone."""
-    lags = np.arange(_SHORTEST_BIN, BINS)
-    taper = np.cos(np.pi / 2 * lags / BINS) / np.sqrt(lags)
-    ripple = (histogram - gaussian_filter1d(histogram, 40))[_SHORTEST_BIN:] * taper
-    magnitudes = np.abs(np.exp(-1j * _SCALES[:, None] * np.log(lags)) @ ripple)
-    return np.asarray(magnitudes / (np.linalg.norm(magnitudes) + 1e-12))

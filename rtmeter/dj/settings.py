@@ -1,4 +1,4 @@
-"""``[dj]`` in the config, and the kinds of histogram. ``config/default.toml`` explains each key."""
+"""``[dj]`` in the config, and the form of a histogram. ``config/default.toml`` explains each key."""
 
 from dataclasses import dataclass, field
 
@@ -11,8 +11,9 @@ class DjSettings:
     overlap_s: float = field(metadata={"range": (2.0, 120.0)})
     shortest_s: float = field(metadata={"range": (2.0, 120.0)})
     smoothing_ms: float = field(metadata={"range": (1.0, 100.0)})
+    drums_weight: float = field(metadata={"range": (0.0, 10.0)})
     onset_contrast: float = field(metadata={"range": (0.0, 10.0)})
 
 
 WINDOWS = ("overlap", "sliding")
-SHAPES = (*WINDOWS, *(f"{window}-any-tempo" for window in WINDOWS))
+BINS, BIN_S = 512, 0.01
