@@ -1,5 +1,6 @@
 """What marks a downbeat, eighth note by eighth note: bass, drums, lengths, loudness and harmony."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,24 @@ _REST_STEPS = 8 * STEPS_PER_QUARTER
 _LATELY_STEPS = 6 * STEPS_PER_QUARTER
 _NEAR_EIGHTHS = 3
 _LOWEST_TREBLE_KEY = 55
+_BASS_KEY = 36
+
+
+def with_pitches(notes: Notes) -> Notes:
+    """Models learn from pitched music. So drums alone get a bass on the kick, and a higher part
+    on the snare."""
+    if (notes.channels != DRUM_CHANNEL).any():
+        return notes
+    is_doubled = np.isin(notes.keys, _DRUMS["kick"] + _DRUMS["snare"])
+    rows = np.repeat(np.arange(len(is_doubled)), 1 + is_doubled)
+    both, is_added = notes.where(rows), np.diff(rows, prepend=-1) == 0
+    is_snare = np.isin(both.keys, _DRUMS["snare"])
+    return replace(
+        both,
+        keys=np.where(is_added, np.where(is_snare, _LOWEST_TREBLE_KEY, _BASS_KEY), both.keys),
+        channels=np.where(is_added, 0, both.channels),
+        voices=np.where(is_added, both.voices.max() + 1 + is_snare, both.voices),
+    )
 
 
 def accent_curves(notes: Notes, weights: InnerMetricWeights) -> tuple[F64, F64]:

@@ -33,6 +33,8 @@ def _recast(notes: Notes, signature: Signature) -> Example | None:
     if np.mean(notes.steps % STEPS_PER_EIGHTH == STEPS_PER_EIGHTH // 2) > _MOST_SIXTEENTHS:
         return None
     lot = len(notes.steps) % 4  # 4/4 is so common that half of its songs will do
+    before: tuple[int, ...]
+    after: tuple[int, ...]
     match signature.meter:
         case "3/4" if notes.quarter_bpm >= _SLOWEST_WALTZ_BPM:
             meter, (before, after, tempo_ratio) = "6/8", _HALVED

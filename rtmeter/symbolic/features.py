@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dsp_kernels.jit import F64
-from rtmeter.symbolic.accents import accent_curves
+from rtmeter.symbolic.accents import accent_curves, with_pitches
 from rtmeter.symbolic.meters import (
     BAR_EIGHTHS,
     FIRST_CANDIDATE,
@@ -53,7 +53,7 @@ def features_of(notes: Notes) -> Features:
     first_steps = int(notes.steps[0]) + 1  # a note may be a step early
     origin_steps = first_steps - (first_steps - phase_steps) % STEPS_PER_EIGHTH
     notes = notes.delayed(-origin_steps)
-    notes = replace(notes, steps=notes.steps.clip(0))
+    notes = with_pitches(replace(notes, steps=notes.steps.clip(0)))
     weights = inner_metric_weights(notes.steps)
     curves, chroma = accent_curves(notes, weights)
     return Features(

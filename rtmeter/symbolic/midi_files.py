@@ -2,6 +2,7 @@
 
 import io
 import struct
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from rtmeter.text import reason
 
 MIDI_SUFFIXES = frozenset({".kar", ".mid", ".midi", ".rmi", ".smf"})
 LARGEST_BYTES = 3_000_000
+LONGEST_QUARTERS = 10_000
 TEMPO, TIME_SIGNATURE, END_OF_TRACK = 0x51, 0x58, 0x2F
 
 _HEADER = struct.Struct(">4sIHHh")
@@ -37,11 +39,20 @@ def read_midi(path: Path) -> Any:
             raise RtmeterError(f"{path} is of type {kind}: export each song as type 0 or 1")
         if not ticks_per_quarter:
             raise ValueError
-        tracks = []
+        tracks, last_tick = [], LONGEST_QUARTERS * ticks_per_quarter
         for _ in range(count):
             stream.seek(data.index(b"MTrk", stream.tell()) + 4)
             (size,) = struct.unpack(">I", stream.read(4))
-            tracks.append(_read_track(stream, stream.tell() + size))
+            tracks.append(track := mido.MidiTrack())
+            tick = 0
+            for message in _messages(stream, stream.tell() + size):
+                track.append(message)
+                tick += message.time
+                # Checked here, since the rest of such a file can take many seconds to read.
+                if tick > last_tick and message.type == "note_on" and message.velocity:
+                    raise RtmeterError(
+                        f"{path} is over the limit of {LONGEST_QUARTERS:,} quarter notes: split it"
+                    )
     except (EOFError, OSError, ValueError, struct.error):
         raise RtmeterError(f"{path} is cut off or damaged: copy or export it again") from None
     kind = 0 if kind == 0 and count == 1 else 1
@@ -67,9 +78,8 @@ def _read_bytes(path: Path) -> bytes:
     return data
 
 
-def _read_track(stream: io.BytesIO, end: int) -> Any:
-    """mido's own loop stops at a key or a tempo that is out of range, and at any padding."""
-    track = mido.MidiTrack()
+def _messages(stream: io.BytesIO, end: int) -> Iterator[Any]:
+    """One track's. mido's own loop stops at a key or a tempo out of range, and at any padding."""
     running, delta_ticks = 0, 0
     while stream.tell() < end:
         delta_ticks += _quantity(stream)
@@ -77,7 +87,7 @@ def _read_track(stream: io.BytesIO, end: int) -> Any:
         if status == _META:
             type_byte, size = read_byte(stream), _quantity(stream)
             if type_byte == END_OF_TRACK:
-                track.append(mido.MetaMessage("end_of_track", time=delta_ticks))
+                yield mido.MetaMessage("end_of_track", time=delta_ticks)
                 break
             message = mido.UnknownMetaMessage(type_byte, stream.read(size), time=delta_ticks)
         elif status in _SYSEX:
@@ -89,9 +99,8 @@ def _read_track(stream: io.BytesIO, end: int) -> Any:
             if status > 0xF0:
                 continue  # recorded from a cable: it has no place in a file
             running = status
-        track.append(message)
+        yield message
         delta_ticks = 0
-    return track
 
 
 def _quantity(stream: io.BytesIO) -> int:

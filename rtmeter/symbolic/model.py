@@ -12,15 +12,16 @@ import numpy as np
 
 from dsp_kernels.jit import F64
 from rtmeter.errors import RtmeterError
-from rtmeter.symbolic import accent_model, prima
+from rtmeter.symbolic import accent_model, forest, prima
 from rtmeter.symbolic.examples import Example
 from rtmeter.symbolic.features import Features, features_of
 from rtmeter.symbolic.meters import FIRST_CANDIDATE, METER_OF, METERS, Signature, log_sum
 from rtmeter.symbolic.notes import STEPS_PER_QUARTER, Notes
 from rtmeter.text import reason
 
-FORMAT = 1
-"""Any change to the features makes a new format."""
+FORMAT = 2
+"""Any change to the features makes a new format. Format 1 is the same but for the forest."""
+_FORMATS_READ = (1, FORMAT)
 SHIPPED = Path(__file__).with_name("model.npz")
 
 _METHODS = {
@@ -30,6 +31,9 @@ _METHODS = {
 }
 METHODS = tuple(_METHODS)
 _LARGEST_BYTES = 16 << 20
+# The powers to which the two opinions on the metre are raised before they are multiplied.
+_ACCENTS_POWER, _FOREST_POWER = 0.4, 0.8
+_VOTES_FLOOR = 0.01
 
 Model = dict[str, dict[str, F64]]
 """The arrays of each method, by name."""
@@ -53,17 +57,29 @@ def fit_model(
         chosen = [*examples, *recast] if method == "accents" else examples
         truth = np.array([e.features.candidate(e.signature) for e in chosen])
         model[method] = _METHODS[method][0]([e.features for e in chosen], truth, seed)
+    if "accents" in model:
+        meters = np.array([METERS.index(e.signature.meter) for e in examples])
+        model["accents"] |= forest.fit([e.features for e in examples], meters, seed)
     return model
 
 
 def estimate(model: Model, song: Features, method: str = METHODS[0]) -> Estimate:
     """The likeliest metre, and then its likeliest bar line."""
     scores = _METHODS[method][1](model[method], song)
+    if "roots" in model[method]:
+        scores = _with_votes(scores, forest.votes(model[method], song))
     probabilities = np.exp(scores - log_sum(scores))
     meter = np.add.reduceat(probabilities, FIRST_CANDIDATE).argmax()
     best = np.where(meter == METER_OF, probabilities, -1).argmax()
     downbeat_quarters = float(song.downbeats_steps()[best] / STEPS_PER_QUARTER)
     return Estimate(METERS[meter], downbeat_quarters, float(probabilities[best]))
+
+
+def _with_votes(scores: F64, votes: F64) -> F64:
+    """Weighs the metres anew. Within each, the odds of its bar lines stay."""
+    meters = np.nan_to_num(np.logaddexp.reduceat(scores, FIRST_CANDIDATE), neginf=0.0)
+    changes = (_ACCENTS_POWER - 1) * meters + _FOREST_POWER * np.log(votes + _VOTES_FLOOR)
+    return np.asarray(scores + changes[METER_OF])
 
 
 def model_bytes(model: Model) -> bytes:
@@ -84,12 +100,15 @@ def load_model(path: Path = SHIPPED) -> Model:
             if sum(entry.file_size for entry in archive.infolist()) > _LARGEST_BYTES:
                 raise ValueError
         with np.load(path, allow_pickle=False) as file:
-            if file["format"] != FORMAT:
+            version = file["format"]
+            if version not in _FORMATS_READ:
                 raise RtmeterError(f"{path} is a model for another release of rtmeter: {cure}")
             model: Model = {method: {} for method in METHODS}
             for key in set(file) - {"format"}:
                 method, name = key.split(".")
                 model[method][name] = file[key].astype(float)
+        if version == FORMAT and "roots" not in model["accents"]:
+            raise ValueError
         _try_out(model)
     except OSError as error:
         raise RtmeterError(f"cannot read {path} ({reason(error)}): check --model") from None

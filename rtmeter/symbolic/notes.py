@@ -12,7 +12,6 @@ from rtmeter.symbolic.midi_files import TEMPO, is_meta
 
 STEPS_PER_QUARTER = 12
 STEPS_PER_EIGHTH = STEPS_PER_QUARTER // 2
-LONGEST_QUARTERS = 10_000
 KEYS = 128
 DRUM_CHANNEL = 9
 _FEWEST_ONSETS, _MOST_ONSETS = 8, 40_000
@@ -41,13 +40,13 @@ class Notes:
     def delayed(self, steps: int) -> "Notes":
         return replace(self, steps=self.steps + steps)
 
-    def where(self, chosen: NDArray[np.bool_]) -> "Notes":
+    def where(self, chosen: NDArray[np.bool_] | I64) -> "Notes":
         names = (field.name for field in fields(self) if field.name != "quarter_bpm")
         return replace(self, **{name: getattr(self, name)[chosen] for name in names})
 
 
 def notes_of(midi: Any, name: str) -> Notes:
-    """Raises RtmeterError if the notes are too few, too long in all, or off the grid."""
+    """Raises RtmeterError if the notes are too few, too many, or off the grid."""
     rows, tempi = _collect(midi)
     ticks, ends, keys, velocities, channels, voices = np.array(sorted(rows), int).reshape(-1, 6).T
     steps_per_tick = STEPS_PER_QUARTER / midi.ticks_per_beat
@@ -55,11 +54,6 @@ def notes_of(midi: Any, name: str) -> Notes:
     onsets = len(np.unique(steps))
     if onsets < _FEWEST_ONSETS or steps[-1] - steps[0] < _SHORTEST_QUARTERS * STEPS_PER_QUARTER:
         raise RtmeterError(f"{name} has too few notes to show a metre: give some bars of music")
-    if steps[-1] > LONGEST_QUARTERS * STEPS_PER_QUARTER:
-        raise RtmeterError(
-            f"{name} is {steps[-1] // STEPS_PER_QUARTER:,} quarter notes long, "
-            f"over the limit of {LONGEST_QUARTERS:,}: split it"
-        )
     if onsets > _MOST_ONSETS:
         raise RtmeterError(
             f"{name} has {onsets:,} onsets, over the limit of {_MOST_ONSETS:,}: split it"

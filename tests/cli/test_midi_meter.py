@@ -1,5 +1,6 @@
 import json
 import pickle
+import re
 import subprocess
 import sys
 from itertools import accumulate
@@ -10,7 +11,7 @@ import pytest
 
 from rtmeter.cli.main import main
 from rtmeter.symbolic import prima
-from rtmeter.symbolic.model import METHODS, SHIPPED
+from rtmeter.symbolic.model import FORMAT, METHODS, SHIPPED
 from tests.support import ROOT
 from tests.symbolic.songs import TICKS, midi_bytes, song
 
@@ -70,6 +71,14 @@ def test_drums_alone_and_one_repeated_note_get_an_answer(call, tmp_path):
         notes = [(beat * TICKS, 0, channel, 36, 90) for beat in range(8)]
         (tmp_path / f"{channel}.mid").write_bytes(midi_bytes(notes))
     assert [0 < line["probability"] < 0.9 for line in call(".")] == [True, True]
+
+
+@pytest.mark.parametrize(("meter", "bar"), [("3/4", "k-s-s-"), ("4/4", "k-s-k-s-")])
+def test_a_drum_track_has_a_metre_too(call, tmp_path, meter, bar):
+    keys = {"k": (36, 42), "s": (38, 42), "-": (42,)}
+    hits = [(at * TICKS // 2, 100, 9, key, 90) for at, c in enumerate(bar * 32) for key in keys[c]]
+    (tmp_path / "a.mid").write_bytes(midi_bytes(hits))
+    assert answer(*call("a.mid")) == (meter, 0)
 
 
 def test_check_lists_disagreements_and_goes_on_after_a_bad_file(call, tmp_path):
@@ -139,9 +148,20 @@ def test_a_trained_model_follows_its_collection_and_its_seed(call, tmp_path, mon
         assert call("c.mid", "--model", "one", "--method", method)[0]["meter"] in ("3/4", "2/2")
 
 
+def test_a_model_of_format_1_is_still_read(call, tmp_path):
+    with np.load(SHIPPED) as shipped:
+        kept = {key: shipped[key] for key in shipped if not re.search("roots|node_", key)}
+    np.savez("first.npz", **{**kept, "format": 1})
+    np.savez("treeless.npz", **kept)
+    (tmp_path / "a.mid").write_bytes(song("3/4", late_quarters=1))
+    assert answer(*call("a.mid", "--model", "first.npz")) == ("3/4", 1)
+    call("a.mid", "--model", "treeless.npz", status=1)
+    assert "not a whole model" in call.errors
+
+
 def test_bad_models_are_refused(call, tmp_path):
     with np.load(SHIPPED) as shipped:
-        np.savez("later.npz", **{**shipped, "format": 2})
+        np.savez("later.npz", **{**shipped, "format": FORMAT + 1})
         np.savez("short.npz", **{**shipped, "accents.mean": np.zeros(3)})
     (tmp_path / "pickled").write_bytes(pickle.dumps({}))
     for name, words in [

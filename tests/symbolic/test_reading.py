@@ -84,6 +84,16 @@ def test_bad_files_are_named(read, data, words):
         read(data)
 
 
+def test_reading_stops_at_the_first_note_past_the_limit(read):
+    with pytest.raises(RtmeterError, match="over the limit of 10,000"):
+        read(at_ticks(np.arange(20) * 1000 * TICKS)[:-20])  # the cut is never reached
+
+
+def test_a_stray_event_long_after_the_last_note_is_no_matter(read):
+    track = PLAIN[22:-4] + b"\xff\xff\xff\x7f\x90\x3c\0" + PLAIN[-4:]
+    assert len(read(PLAIN[:18] + struct.pack(">I", len(track)) + track).steps) == len(NOTES)
+
+
 def test_too_many_onsets_are_refused(read, monkeypatch):
     monkeypatch.setattr(module, "_MOST_ONSETS", 20)
     with pytest.raises(RtmeterError, match="has 21 onsets, over the limit of 20"):
