@@ -49,16 +49,20 @@ def test_a_receiver_gets_start_24_clocks_a_beat_and_stop(rig, jack, piece_path):
     assert messages.count("f8") == pytest.approx(24 * span_beats, abs=11)
 
 
-def test_ctrl_c_sends_stop_from_a_virtual_port(rig, jack, piece_path):
-    flags = ["--file", piece_path, "--midi-virtual", "out", "--midi-api", "jack"]
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
+def test_a_signal_sends_stop_from_a_virtual_port_and_ends_the_log(rig, jack, piece_path, name):
+    log = rig.folder / "show.jsonl"
+    flags = ["--file", piece_path, "--midi-virtual", "out", "--midi-api", "jack", "--log", log]
     live = rig.start("live", *RTMETER, "live", *flags)
     connect = ("jack_connect", "rtmeter:out", "monitor:input")
     wait_until(lambda: rig.run(*connect).returncode == 0, "the virtual port")
     wait_until(lambda: "f8" in received(rig), "clock")
-    live.send_signal(signal.SIGINT)
+    live.send_signal(signal.Signals[name])
     assert live.wait(60) == 0, rig.output("live")
     wait_until(lambda: "fc" in received(rig), "Stop", 30)
     assert received(rig)[-1] == "fc"
+    assert read_log(log, "beat")
+    assert log.read_text().endswith("}\n")
 
 
 def test_a_wrong_port_gets_the_choices(rig, jack):
