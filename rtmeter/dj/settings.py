@@ -1,4 +1,4 @@
-"""``[dj]`` in the config, and the form of a histogram. ``config/default.toml`` explains each key."""
+"""``[dj]`` in the config, which ``config/default.toml`` explains, and the form of a histogram."""
 
 from dataclasses import dataclass, field
 
