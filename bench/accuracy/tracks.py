@@ -79,8 +79,8 @@ def follow(heard: Heard, follower: Follower) -> list[EventDict]:
         step, place = divmod(index, STEP_FRAMES)
         reading = None
         if place == STEP_FRAMES - 1:
-            flux = heard.flux[index - place : index + 1]
-            reading = Reading(flux, heard.tempi[step], heard.each[step], heard.whole[step])
+            frames = (x[index - place : index + 1] for x in (heard.flux, heard.timbre))
+            reading = Reading(*frames, heard.tempi[step], heard.each[step], heard.whole[step])
         events += follower.push((index + 1) / FRAME_HZ, accents, power, reading)
     return [event.to_dict() for event in events]
 

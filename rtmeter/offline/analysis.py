@@ -59,7 +59,7 @@ def interpret(listening: Listening, method: str, config: Config) -> Analysis:
     heard, duration_s, settings = listening.heard, listening.duration_s, config.analysis
     spectra, sensed = spectra_of(heard.flux), sensed_changes(heard)
     beats = find_beats(heard, sensed, settings, config.tracker)
-    bars = find_bars(heard, sensed, beats, settings, config.tracker.beats_per_bar)
+    bars = find_bars(heard, sensed, beats, config)
     count = count_of(beats, bars)
     if method == "default":
         clues = default.Clues(beats, bars, sensed, duration_s)

@@ -3,17 +3,20 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 from scipy.special import expit, softmax
 
 from dsp_kernels.beat import downbeat_odds
 from dsp_kernels.jit import F32, F64, I64
 from dsp_kernels.viterbi import best_states
+from rtmeter.configuration import Config
 from rtmeter.offline.beats import Beats
 from rtmeter.offline.hindsight import LAGS_S, accents_near, steps_at, tempo_rows
-from rtmeter.offline.settings import AnalysisSettings
 from rtmeter.tracking.accents import DOWNBEAT, DOWNBEAT_DELAY_FRAMES
+from rtmeter.tracking.frontend import FRAME_HZ
 from rtmeter.tracking.heard import Heard
 from rtmeter.tracking.metre import BAR_LENGTHS, DIVISIONS
+from rtmeter.tracking.repetition import likeness_of
 
 # A state is (bar length, place from 0, index in DIVISIONS). The last has no metre.
 _STATES = [(n, p, d) for n in BAR_LENGTHS.tolist() for d in range(len(DIVISIONS)) for p in range(n)]
@@ -26,7 +29,7 @@ _NEVER = 1e9
 class Bars:
     """For each beat: its bar's length, or 0 with no metre; its place; its index in DIVISIONS.
 
-    The shares are the metre network's, over BAR_LENGTHS and over DIVISIONS.
+    The shares are each beat's own belief, over BAR_LENGTHS and over DIVISIONS.
     """
 
     lengths: I64
@@ -36,14 +39,14 @@ class Bars:
     division_shares: F64
 
 
-def find_bars(
-    heard: Heard, sensed: F32, beats: Beats, settings: AnalysisSettings, expected: tuple[int, ...]
-) -> Bars:
+def find_bars(heard: Heard, sensed: F32, beats: Beats, config: Config) -> Bars:
+    settings, expected = config.analysis, config.tracker.beats_per_bar
     times_s, periods_s = beats.times_s, beats.periods_s
     rows = np.round(tempo_rows(60 / periods_s)).astype(int)
     steps = np.array([steps_at(heard, times_s + lag_s) for lag_s in LAGS_S])
     logits = heard.each[steps, rows, 1:].astype(np.float64)
     lengths, divisions = (softmax(x, -1).mean(0) for x in np.split(logits, [BAR_LENGTHS.size], -1))
+    repeats = _repeats(heard, times_s, config.bars.repeat_weights) + config.bars.length_biases
     metred = expit(heard.whole[steps, 0]).mean(0)
     ones = accents_near(heard.accents[:, DOWNBEAT], DOWNBEAT_DELAY_FRAMES, times_s, 0.04)[1]
     odds = downbeat_odds(beats.heights, ones, 0.02, settings.downbeat_weight)
@@ -54,6 +57,8 @@ def find_bars(
     scores = settings.length_weight * shortfall(lengths)[:, _LENGTH - BAR_LENGTHS[0]]
     scores += settings.division_weight * shortfall(divisions)[:, _DIVISION]
     scores *= periods_s[:, None]
+    repeats -= repeats.max(1, keepdims=True)
+    scores += settings.repeat_weight * repeats[:, _LENGTH - BAR_LENGTHS[0]]
     scores += np.log(odds)[:, None] * (_PLACE == 0) - _NEVER * ~np.isin(_LENGTH, expected)
     beating = np.log((beats.heights + 0.02) / (settings.faint_beat + 0.02))
     scores[:, -1] = -2 * beating - periods_s * np.log((metred + 0.02) / (1.02 - metred)) / 2 - 0.5
@@ -69,7 +74,19 @@ def find_bars(
         np.where(_PLACE == 0, 0, _NEVER).astype(np.float32),
         switches.astype(np.float32),
     )
+    logits = np.log(lengths + 0.001) * config.bars.length_weight
+    lengths = softmax(uniform_filter1d(repeats, 8, 0) + logits, 1)
     return Bars(_LENGTH[path], _PLACE[path], _DIVISION[path], lengths, divisions)
+
+
+def _repeats(heard: Heard, times_s: F64, weights: tuple[float, ...]) -> F64:
+    """For each beat and bar length, its likeness to the beats one and two bars away, either way."""
+    edges_s = np.clip([*times_s, np.inf], 0.04, len(heard.timbre) / FRAME_HZ)
+    back = np.tensordot(weights, likeness_of(heard.timbre, edges_s), 1)
+    lags = np.arange(back.shape[1])
+    ahead = np.pad(back, ((0, lags.size), (0, 0)))[np.arange(len(back))[:, None] + lags, lags]
+    both = (back + ahead) / 2
+    return np.asarray(both[:, BAR_LENGTHS] + both[:, 2 * BAR_LENGTHS])
 
 
 def _moves(slip_cost: float) -> tuple[I64, F32]:

@@ -20,6 +20,7 @@ class AnalysisSettings:
     downbeat_weight: float = field(metadata=_WEIGHT)
     length_weight: float = field(metadata=_WEIGHT)
     division_weight: float = field(metadata=_WEIGHT)
+    repeat_weight: float = field(metadata=_WEIGHT)
     switch_cost: float = field(metadata=_WEIGHT)
     slip_cost: float = field(metadata=_WEIGHT)
     sensed_relief: float = field(metadata=_SHARE)

@@ -7,48 +7,56 @@ from dsp_kernels.jit import F32
 from dsp_kernels.layers import softmax
 from rtmeter.tracking.grid import Grid
 from rtmeter.tracking.metre import BAR_LENGTHS
+from rtmeter.tracking.repetition import Repetition
 from rtmeter.tracking.settings import BarSettings
 
 COUNTED_BEATS = 40
 _REACH_S = 0.04
+_FLOOR = 0.001
 _LENGTHS: list[int] = BAR_LENGTHS.tolist()
 
 
 class Bars:
-    """``per_bar`` is the likeliest ``expected`` length. ``shares`` is over BAR_LENGTHS."""
+    """``per_bar`` is the likeliest ``expected`` length. ``shares`` is over BAR_LENGTHS.
+
+    ``signs`` has a row for each kind of evidence behind them: the count of downbeats, the metre
+    network, and each view of repetition.
+    """
 
     def __init__(self, grid: Grid, settings: BarSettings, expected: tuple[int, ...]) -> None:
         self._grid, self._settings = grid, settings
-        self._expected = [length in expected for length in _LENGTHS]
+        self._is_expected = np.isin(BAR_LENGTHS, expected)
+        self._biases = np.where(self._is_expected, settings.length_biases, -1000)
+        self._weights = np.array(
+            [settings.count_weight, settings.length_weight, *settings.repeat_weights]
+        )
+        self._repetition = Repetition(settings.repeat_keep)
         self._logits = np.zeros(len(_LENGTHS), np.float32)
         self.per_bar = 4 if 4 in expected else expected[0]
         self.shares = [0.0] * len(_LENGTHS)
+        self.signs = np.zeros((self._weights.size, len(_LENGTHS)))
 
-    def hear(self, logits: F32) -> None:
-        """Take the metre network's view of the bar's length."""
+    def hear(self, logits: F32, timbre: F32) -> None:
+        """Take a step's frames, and the metre network's view of the bar's length."""
         self._logits = logits.copy()
+        self._repetition.push(timbre)
 
     def count(self) -> int:
         """The place, from 0, of the grid's next beat.
 
         The count starts afresh each time, so it is right at once when the grid has been redrawn.
         """
-        grid, settings = self._grid, self._settings
-        heard = zip(softmax(self._logits).tolist(), self._expected, strict=True)
-        lengths = [(share + 1e-6) * is_expected for share, is_expected in heard]
+        grid, settings, signs = self._grid, self._settings, self.signs
+        heard = softmax(self._logits) + _FLOOR
         times_s = np.array([*grid.times_s[-COUNTED_BEATS:], grid.next_s])
         beats, ones = (trace.near(times_s, _REACH_S)[1] for trace in (grid.beats, grid.downbeats))
         odds = downbeat_odds(beats, ones, settings.downbeat_floor, settings.downbeat_weight)
-        prior = np.array(_normalised([share**0.5 for share in lengths]))
-        belief = filter_bars(odds, BAR_LENGTHS, prior, settings.switch, settings.slip).tolist()
-        both = zip(belief, lengths, strict=True)
-        shares = _normalised([sum(row) * share**settings.length_weight for row, share in both])
+        prior = np.sqrt(heard, dtype=np.float64) * self._is_expected
+        belief = filter_bars(odds, BAR_LENGTHS, prior / prior.sum(), settings.switch, settings.slip)
+        signs[0], signs[1] = np.log(belief.sum(1) + _FLOOR), np.log(heard)
+        signs[2:] = self._repetition.at_lengths(grid.times_s)
+        shares = softmax((self._weights @ signs + self._biases).astype(np.float32)).tolist()
         best, held = shares.index(max(shares)), _LENGTHS.index(self.per_bar)
         best = held if shares[held] * settings.hold_odds >= shares[best] else best
         self.per_bar, self.shares = _LENGTHS[best], shares
-        return int(belief[best].index(max(belief[best])))
-
-
-def _normalised(values: list[float]) -> list[float]:
-    total = sum(values)
-    return [value / total for value in values]
+        return int(belief[best].argmax())

@@ -139,7 +139,7 @@ class Follower:
         is_settled = present and present.bpm and reading.whole.item(1 + TEMPO) < _SETTLED_LOGIT
         pulse.steer(reading.tempi, self._grid.period_s if is_settled else None)
         logits = reading.each[round(pulse.row)]
-        self._bars.hear(logits[1:_FIRST_SPLIT])
+        self._bars.hear(logits[1:_FIRST_SPLIT], reading.timbre)
         self.texture.push(reading.flux, logits[_FIRST_SPLIT:], 60 / pulse.period_s, silent=silent)
         support, entropy = self._grid.support, self.texture.metergram.entropy
         self.signs = Signs(reading.metred, pulse.agreement, pulse.mass, support, entropy)

@@ -10,6 +10,7 @@ from rtmeter.tracking.accents import Accents
 from rtmeter.tracking.frontend import Frontend
 from rtmeter.tracking.metre import EACH_OUTPUTS, WHOLE_OUTPUTS, MetreReader
 from rtmeter.tracking.periodicity import ACCENTS_AT, INPUTS, STEP_FRAMES, TEMPI, Periodicity
+from rtmeter.tracking.repetition import COLUMNS, TIMBRE
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,6 +18,7 @@ class Reading:
     """What one step of frames adds. The last three fields are those of MetreReader."""
 
     flux: F32
+    timbre: F32
     tempi: F32
     each: F32
     whole: F32
@@ -28,7 +30,7 @@ class Reading:
 
     @staticmethod
     def blank() -> "Reading":
-        shapes = STEP_FRAMES, TEMPI, (TEMPI, EACH_OUTPUTS), WHOLE_OUTPUTS
+        shapes = STEP_FRAMES, (STEP_FRAMES, COLUMNS), TEMPI, (TEMPI, EACH_OUTPUTS), WHOLE_OUTPUTS
         return Reading(*(np.zeros(shape, np.float32) for shape in shapes))
 
 
@@ -43,7 +45,8 @@ class Hearing:
         self._rows = np.zeros((STEP_FRAMES, INPUTS), np.float32)
         self._filled = 0
         self._flux = np.zeros(STEP_FRAMES, np.float32)
-        self._reading = Reading(np.zeros_like(self._flux), metre.tempi, metre.each, metre.whole)
+        blank = Reading.blank()
+        self._reading = Reading(blank.flux, blank.timbre, metre.tempi, metre.each, metre.whole)
 
     @property
     def flux(self) -> float:
@@ -60,6 +63,7 @@ class Hearing:
         if self._filled:
             return self._heard, frontend.power, None
         self._reading.flux[:] = self._flux
+        self._reading.timbre[:] = self._rows[:, TIMBRE]
         self._periodicity.push(self._rows)
         self._metre.push(self._periodicity.lags, self._periodicity.loudness)
         return self._heard, frontend.power, self._reading

@@ -52,6 +52,12 @@ class BarSettings:
     downbeat_weight: float = field(metadata={"range": (0.0, 4.0)})
     downbeat_floor: float = field(metadata={"range": (0.0001, 0.5)})
     length_weight: float = field(metadata={"range": (0.01, 4.0)})
+    count_weight: float = field(metadata=_WEIGHT)
+    repeat_weights: tuple[float, float, float, float] = field(metadata=_WEIGHT)
+    repeat_keep: float = field(metadata={"range": (0.0, 0.99)})
+    length_biases: tuple[float, float, float, float, float, float] = field(
+        metadata={"range": (-30.0, 30.0)}
+    )
     switch: float = field(metadata={"range": (0.0001, 0.5)})
     slip: float = field(metadata={"range": (0.0001, 0.2)})
     hold_odds: float = field(metadata={"range": (1.0, 100.0)})
