@@ -107,10 +107,10 @@ def observe(accent_net: AccentNet, examples: list[Example], rng: Rng) -> list[tu
     far, it often hears another example on top, and its downbeats are sometimes faded.
     """
     features = torch.from_numpy(np.stack([example.features for example in examples]))
-    bleed = np.maximum(rng.uniform(-0.4, 0.45, (len(examples), 1, 1)), 0).astype("f4")
+    bleed = np.maximum(rng.uniform(-0.45, 0.3, (len(examples), 1, 1)), 0).astype("f4")
     with torch.no_grad():
         out = accent_net(features.lerp(features.roll(1, 0), torch.from_numpy(bleed)))[0]
-    out[torch.from_numpy(rng.random(len(examples)) < 0.25), :, DOWNBEAT] = -3
+    out[torch.from_numpy(rng.random(len(examples)) < 0.3), :, DOWNBEAT] = -3
     heard = torch.cat([out[..., :FIRST_PHASE].sigmoid(), out[..., FIRST_PHASE:].softmax(-1)], -1)
     observed = []
     for example, accents in zip(examples, heard.numpy(), strict=False):
@@ -193,7 +193,7 @@ def main() -> None:
             del pool[:-1200]
         return measure(model, [pool[i] for i in rng.integers(len(pool), size=BATCH)])
 
-    fit(model, losses, steps=args.steps, rate=6e-3, out=args.out)
+    fit(model, losses, steps=args.steps, rate=4e-3, out=args.out)
 
 
 if __name__ == "__main__":
