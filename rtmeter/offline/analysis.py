@@ -64,7 +64,7 @@ def interpret(listening: Listening, method: str, config: Config) -> Analysis:
     if method == "default":
         clues = default.Clues(beats, bars, sensed, duration_s)
         found = default.segment(clues, spectra, settings, config.thesis)
-        spans, count = mend(found.spans, count, heard)
+        spans, count = mend(found.spans, count, heard, sensed, settings.seam_weights)
         found = replace(found, spans=spans)
     elif method == "lartillot":
         assert listening.accentuation is not None

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import solveh_banded
-from scipy.ndimage import maximum_filter1d, median_filter
+from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 from scipy.special import logit
 
 from dsp_kernels.jit import F32, F64
@@ -21,6 +21,7 @@ from rtmeter.tracking.periodicity import STEP_S
 from rtmeter.tracking.settings import TrackerSettings
 
 _TICK_HZ = 100
+_SLOWEST_FRAMES = 60
 _SIDE_BEATS = 8
 _SMOOTHNESS = 1.5
 _FAINT = 0.15
@@ -52,7 +53,9 @@ def find_beats(
     trace = np.ascontiguousarray(heard.accents[:, BEAT])
     ticks_s = np.arange(len(trace) * _TICK_HZ // FRAME_HZ) / _TICK_HZ
     heard_s = (np.arange(len(trace)) + 1 - BEAT_DELAY_FRAMES) / FRAME_HZ
-    gains = logit(np.interp(ticks_s, heard_s, trace).clip(0.02, 0.95)) - logit(settings.faint_beat)
+    usual = uniform_filter1d(maximum_filter1d(trace, _SLOWEST_FRAMES), 4 * _SLOWEST_FRAMES)
+    faint = np.maximum(settings.faint_share * usual**2, settings.faint_beat)
+    gains = np.interp(ticks_s, heard_s, logit(trace.clip(0.02, 0.95)) - logit(faint))
     relief = settings.sensed_relief * np.sqrt(sensed[steps_at(heard, ticks_s), TEMPO])
     shortest = int(60 * _TICK_HZ / hints.max_bpm)
     periods = np.arange(shortest, int(60 * _TICK_HZ / hints.min_bpm) + 2)

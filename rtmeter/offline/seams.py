@@ -8,17 +8,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from dsp_kernels.jit import F64
+from dsp_kernels.jit import F32, F64
 from rtmeter.offline.count import Count
+from rtmeter.offline.hindsight import accents_near, steps_at
 from rtmeter.offline.methods.segmentation import Span
-from rtmeter.tracking.accents import CYMBAL, KICK, SNARE
-from rtmeter.tracking.frontend import FRAME_HZ
+from rtmeter.tracking.accents import DOWNBEAT, DOWNBEAT_DELAY_FRAMES
+from rtmeter.tracking.frontend import FRAME_HZ, GROUPS
 from rtmeter.tracking.heard import Heard
 
-_REACH_S = 3.8
+_BACK_S, _AHEAD_S = 5.5, 3.0
+_LEAST_S = 3.0
 _ON_BEAT_S = 0.08
-_BOTH_LINES = 0.3  # the worth of lying on both sides' bar lines, in seconds of unlike audio
-_MOVE = 0.03  # the cost of each second moved, likewise
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,21 +36,28 @@ class _Side:
     def beats_s(self, count: Count, end_s: float) -> F64:
         """Its beats from the downbeat past ``end_s``, either way, snapped to those heard."""
         step_s, times_s = np.sign(end_s - self.downbeat_s) * self.period_s, [self.downbeat_s]
-        heard_s = count.times_s[np.abs(count.times_s - end_s) < 4 * _REACH_S]
+        heard_s = count.times_s[np.abs(count.times_s - end_s) < 4 * _BACK_S]
         while (end_s - times_s[-1]) * step_s > 0:
             near_s = heard_s[np.abs(heard_s - times_s[-1] - step_s) < _ON_BEAT_S / 2]
             times_s.append(near_s[0] if near_s.size else times_s[-1] + step_s)
         return np.array(times_s)
 
 
-def mend(spans: list[Span], count: Count, heard: Heard) -> tuple[list[Span], Count]:
+def mend(
+    spans: list[Span], count: Count, heard: Heard, sensed: F32, weights: tuple[float, ...]
+) -> tuple[list[Span], Count]:
+    """The spans with their boundaries moved, and the count laid again around each."""
     spans = list(spans)
     for i in range(1, len(spans)):
         old, new, guess_s = spans[i - 1], spans[i], spans[i].start_s
-        before = _side(count, old, max(guess_s - _REACH_S, (old.start_s + guess_s) / 2), -1)
-        after = _side(count, new, min(guess_s + _REACH_S, (guess_s + new.end_s) / 2), 1)
+        before = _side(count, old, max(guess_s - _BACK_S, (old.start_s + guess_s) / 2), -1)
+        after = _side(count, new, min(guess_s + _AHEAD_S, (guess_s + new.end_s) / 2), 1)
         if before and after:
-            at_s, count = _mend_one(before, after, guess_s, count, heard)
+            seam = _Seam(before, after, count)
+            room_s = np.minimum(seam.lines_s - old.start_s, new.end_s - seam.lines_s)
+            merits = weights @ seam.signs(guess_s, heard, sensed) - 1000 * (room_s < _LEAST_S)
+            at_s = float(seam.lines_s[np.argmax(merits)])
+            count = count.spliced(before.downbeat_s, after.downbeat_s + 1e-6, seam.laid(at_s))
             spans[i - 1 : i + 1] = replace(old, end_s=at_s), replace(new, start_s=at_s)
     return spans, count
 
@@ -68,42 +75,66 @@ def _side(count: Count, span: Span, from_s: float, way: int) -> _Side | None:
     return _Side(float(count.times_s[beyond[0]]), period_s, span.meter.beats_per_bar)
 
 
-def _mend_one(
-    before: _Side, after: _Side, guess_s: float, count: Count, heard: Heard
-) -> tuple[float, Count]:
-    forward_s = before.beats_s(count, after.downbeat_s)
-    backward_s = after.beats_s(count, before.downbeat_s)
-    old_lines_s, new_lines_s = forward_s[:: before.length], backward_s[:: after.length]
-    lines_s = np.concatenate([new_lines_s, old_lines_s])
-    lines_s = lines_s[(lines_s >= before.downbeat_s) & (lines_s <= after.downbeat_s)]
-    times_s = np.arange(before.downbeat_s, after.downbeat_s + 1 / FRAME_HZ, 1 / FRAME_HZ)
-    unlike = _unlike(heard, times_s, -before.bar_s) - _unlike(heard, times_s, after.bar_s)
-    costs = np.interp(lines_s - _ON_BEAT_S / 2, times_s, np.cumsum(unlike) / FRAME_HZ)
-    for own_s in (old_lines_s, new_lines_s):
-        costs -= _BOTH_LINES * (np.abs(lines_s[:, None] - own_s).min(1) < _ON_BEAT_S)
-    at_s = float(lines_s[np.argmin(costs + _MOVE * np.abs(lines_s - guess_s))])
-    heads = np.flatnonzero(forward_s < at_s - before.period_s / 2)
-    tails = np.flatnonzero(backward_s > at_s + after.period_s / 2)[::-1]
-    beats_s = np.concatenate([forward_s[heads], [at_s], backward_s[tails]])
-    sizes = [heads.size, 1 + tails.size]
-    laid = Count(
-        times_s=beats_s,
-        periods_s=np.repeat([before.period_s, after.period_s], sizes),
-        places=np.concatenate([heads % before.length, [0], -tails % after.length]),
-        lengths=np.repeat([before.length, after.length], sizes),
-        confidences=np.interp(beats_s, count.times_s, count.confidences),
-    )
-    return at_s, count.spliced(before.downbeat_s, after.downbeat_s + 1e-6, laid)
+class _Seam:
+    """``lines_s`` are the bar lines of both sides, each carried on toward the other."""
+
+    def __init__(self, before: _Side, after: _Side, count: Count) -> None:
+        self._before, self._after, self._count = before, after, count
+        self._forward_s = before.beats_s(count, after.downbeat_s)
+        self._backward_s = after.beats_s(count, before.downbeat_s)
+        self._own_s = self._forward_s[:: before.length], self._backward_s[:: after.length]
+        lines_s = np.concatenate(self._own_s[::-1])
+        self.lines_s = lines_s[(lines_s >= before.downbeat_s) & (lines_s <= after.downbeat_s)]
+
+    def signs(self, guess_s: float, heard: Heard, sensed: F32) -> F64:
+        """A row for each of ``analysis.seam_weights``, and a column for each line."""
+        before, after, lines_s = self._before, self._after, self.lines_s
+        times_s = np.arange(before.downbeat_s, after.downbeat_s + 1 / FRAME_HZ, 1 / FRAME_HZ)
+        leads = (
+            _unlike(heard, times_s, bars * after.bar_s)
+            - _unlike(heard, times_s, -bars * before.bar_s)
+            for bars in (1, 2)
+        )
+        return np.array(
+            [
+                *(
+                    np.interp(lines_s - _ON_BEAT_S / 2, times_s, x.cumsum() / FRAME_HZ)
+                    for x in leads
+                ),
+                *(np.abs(lines_s[:, None] - own_s).min(1) < _ON_BEAT_S for own_s in self._own_s),
+                accents_near(heard.accents[:, DOWNBEAT], DOWNBEAT_DELAY_FRAMES, lines_s, 0.05)[1],
+                np.log(sensed[steps_at(heard, lines_s)].max(1) + 0.02),
+                np.minimum(guess_s - lines_s, 0),
+                np.minimum(lines_s - guess_s, 0),
+            ]
+        )
+
+    def laid(self, at_s: float) -> Count:
+        """The old side's beats up to a line, and the new side's from it."""
+        before, after, count = self._before, self._after, self._count
+        heads = np.flatnonzero(self._forward_s < at_s - before.period_s / 2)
+        tails = np.flatnonzero(self._backward_s > at_s + after.period_s / 2)[::-1]
+        beats_s = np.concatenate([self._forward_s[heads], [at_s], self._backward_s[tails]])
+        sizes = [heads.size, 1 + tails.size]
+        return Count(
+            times_s=beats_s,
+            periods_s=np.repeat([before.period_s, after.period_s], sizes),
+            places=np.concatenate([heads % before.length, [0], -tails % after.length]),
+            lengths=np.repeat([before.length, after.length], sizes),
+            confidences=np.interp(beats_s, count.times_s, count.confidences),
+        )
 
 
 def _unlike(heard: Heard, times_s: F64, shift_s: float) -> F64:
-    """How far the onsets and drums at each time are from those ``shift_s`` away: 1 if unrelated."""
+    """How far the onsets and levels at each time are from those ``shift_s`` away: 1 if unrelated."""
 
     def signals(at_s: F64) -> F64:
-        rows = np.clip(np.round(at_s * FRAME_HZ).astype(int), 0, len(heard.flux) - 1)
-        drums = heard.accents[rows][:, [KICK, SNARE, CYMBAL]]
-        return np.asarray(gaussian_filter1d(np.column_stack([heard.flux[rows], drums]), 1.2, 0))
+        rows = np.clip(np.round(at_s * FRAME_HZ).astype(int), 0, len(heard.timbre) - 1)
+        notes, levels = np.split(heard.timbre[rows, : 2 * GROUPS], 2, axis=1)
+        pooled = (x.reshape(len(rows), bands, -1).mean(2) for x, bands in ((notes, 6), (levels, 4)))
+        return np.asarray(
+            gaussian_filter1d(np.column_stack([*[heard.flux[rows]] * 3, *pooled]), 1.3, 0)
+        )
 
     here, there = signals(times_s), signals(times_s + shift_s)
-    spread = here.var(0) + np.array([1e-9, 0.005, 0.005, 0.005])
-    return np.asarray(((here - there) ** 2 / (2 * spread)) @ [0.5, 1 / 6, 1 / 6, 1 / 6])
+    return np.asarray(((here - there) ** 2 / (here.var(0) + there.var(0) + 1e-4)).mean(1))

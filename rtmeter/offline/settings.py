@@ -14,6 +14,7 @@ class AnalysisSettings:
     shortest_s: float = field(metadata={"range": (2.0, 120.0)})
     shortest_free_s: float = field(metadata={"range": (2.0, 120.0)})
     faint_beat: float = field(metadata={"range": (0.01, 0.9)})
+    faint_share: float = field(metadata={"range": (0.0, 0.9)})
     tempo_weight: float = field(metadata=_WEIGHT)
     stiffness: float = field(metadata={"range": (1.0, 100_000.0)})
     jump_cost: float = field(metadata=_WEIGHT)
@@ -30,6 +31,9 @@ class AnalysisSettings:
     support_weight: float = field(metadata=_WEIGHT)
     contrast_weight: float = field(metadata=_WEIGHT)
     octave_cost: float = field(metadata=_WEIGHT)
+    seam_weights: tuple[float, float, float, float, float, float, float, float] = field(
+        metadata=_WEIGHT
+    )
     sure_entropy: float = field(metadata={"range": (0.0, 0.96)})
     lost_entropy: float = field(metadata={"range": (0.961, 1.0)})
 
