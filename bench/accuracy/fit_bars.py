@@ -66,9 +66,9 @@ def main() -> None:
     signs, truths, folds, groups = map(np.array, zip(*rows, strict=True))
     is_four = BAR_LENGTHS[truths] == 4
     costs = np.array([_SET_WEIGHTS.get(g, 1) for g in groups]) * np.where(is_four, 1, _RARE_WEIGHT)
-    count, length, *rest = fit(signs, truths, costs).tolist()
+    count, length, six_eight, *rest = fit(signs, truths, costs).tolist()
     print(f"length_biases = {rest[-len(_EYE) :]}\nlength_weight = {length}\ncount_weight = {count}")
-    print(f"repeat_weights = {rest[: -len(_EYE)]}\n")
+    print(f"six_eight_weight = {six_eight}\nrepeat_weights = {rest[: -len(_EYE)]}\n")
     weights = np.array(
         [fit(*(x[folds != k] for x in (signs, truths, costs))) for k in range(FOLDS)]
     )

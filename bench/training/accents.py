@@ -76,6 +76,7 @@ def main() -> None:
     parser.add_argument("--steps", type=int, default=8000)
     parser.add_argument("--start", type=Path, help="weights to go on from")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--rate", type=float, default=5e-3)
     args = parser.parse_args()
     torch.manual_seed(args.seed)
     model, examples, rng = AccentNet(), Examples(args.clips), np.random.default_rng(args.seed)
@@ -106,7 +107,7 @@ def main() -> None:
             * functional.cross_entropy(lesson[..., 24:].flatten(0, 1), place.flatten().long()),
         }
 
-    fit(model, losses, steps=args.steps, rate=5e-3, out=args.out)
+    fit(model, losses, steps=args.steps, rate=args.rate, out=args.out)
 
 
 if __name__ == "__main__":

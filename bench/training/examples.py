@@ -167,13 +167,13 @@ class Examples:
         drums_db = rng.normal(-2, 5) if rng.random() < 0.82 else rng.uniform(-30, -8)
         if clip["beats"]["written"][0] >= 0:
             drums_db = max(drums_db, -14)
-        voice_db = rng.normal(-3, 4) if rng.random() < 0.45 else None
+        voice_db = rng.normal(-2, 4) if rng.random() < 0.55 else None
         seeds, start = (
             rng.integers(2**31, size=2),
             rng.integers(len(self.speech["semitones"]) - 999),
         )
         talks = np.repeat(rng.random(len(frames) // 100 + 1) < 0.7, 100)[: len(frames), None]
-        stray, stray_db = self._pick(rng), rng.normal(-8, 4) if rng.random() < 0.35 else None
+        stray, stray_db = self._pick(rng), rng.normal(-6, 4) if rng.random() < 0.45 else None
         speeds = np.repeat(np.exp(rng.normal(-0.3, 0.5, len(frames) // 12 + 1)), 12)[: len(frames)]
         wander = np.cumsum(speeds) % len(stray["rest_bands"])
         powers = []
@@ -196,6 +196,13 @@ class Examples:
                 power += _power(stray[f"rest_{name}"], where, True) * 10 ** (stray_db / 10)
             powers.append(power)
         return powers
+
+    def _roughen(self, powers: list[F32], rng: Rng) -> None:
+        """Make steady partials flutter, as voices, distortion and crowded mixes do on records."""
+        depth = rng.uniform(0.2, 1) * (rng.random() < 0.75)
+        for power, hiss, octaves in zip(powers, self.hiss, _OCTAVES, strict=True):
+            flutter = hiss[rng.integers(len(hiss) - len(power)) :][: len(power)]
+            power *= 1 + np.minimum(depth * _curve(octaves, 1.5, rng), 1) * (flutter - 1)
 
     def _record(self, power: F32, rng: Rng) -> F32:
         """Magnitudes after a noisy room, a compressor and a poor microphone."""
@@ -272,6 +279,7 @@ class Examples:
             beats["per_bar"][:first] = 0
             strokes[row < first] = 0
             self._wait(powers, int(np.sum(row < first)), rng)
+        self._roughen(powers, rng)
         features, flux, chroma = _front_end(
             self._record(powers[0], rng).astype("f4"), np.sqrt(powers[1]).astype("f4")
         )

@@ -41,7 +41,7 @@ class Library:
         tracker, dj = config.tracker, config.dj
         hints = tracker.min_bpm, tracker.max_bpm, tracker.beats_per_bar, tracker.silence_db
         histograms = dj.smoothing_ms, dj.drums_weight, dj.onset_contrast
-        settings = hints, config.analysis, config.bars, config.thesis.seed, histograms
+        settings = hints, config.analysis, config.bars, config.pulse, config.thesis.seed, histograms
         recipe = hashlib.sha256(repr((rtmeter.__version__, settings)).encode())
         for weights in sorted(_WEIGHTS.glob("*.npz")):
             recipe.update(weights.read_bytes())

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.special import expit, softmax
 
 from dsp_kernels.beat import downbeat_odds
@@ -15,6 +15,7 @@ from rtmeter.offline.hindsight import LAGS_S, accents_near, steps_at, tempo_rows
 from rtmeter.tracking.accents import DOWNBEAT, DOWNBEAT_DELAY_FRAMES
 from rtmeter.tracking.frontend import FRAME_HZ
 from rtmeter.tracking.heard import Heard
+from rtmeter.tracking.lulls import LULL_S
 from rtmeter.tracking.metre import BAR_LENGTHS, DIVISIONS
 from rtmeter.tracking.repetition import likeness_of
 
@@ -22,6 +23,8 @@ from rtmeter.tracking.repetition import likeness_of
 _STATES = [(n, p, d) for n in BAR_LENGTHS.tolist() for d in range(len(DIVISIONS)) for p in range(n)]
 _STATES.append((0, 0, 0))
 _LENGTH, _PLACE, _DIVISION = np.array(_STATES).T
+_IS_COMPOUND = [divisions[:1] == (3,) for divisions in DIVISIONS]
+_USUAL_FRAMES = 30 * FRAME_HZ
 _NEVER = 1e9
 
 
@@ -47,7 +50,9 @@ def find_bars(heard: Heard, sensed: F32, beats: Beats, config: Config) -> Bars:
     logits = heard.each[steps, rows, 1:].astype(np.float64)
     lengths, divisions = (softmax(x, -1).mean(0) for x in np.split(logits, [BAR_LENGTHS.size], -1))
     repeats = _repeats(heard, times_s, config.bars.repeat_weights) + config.bars.length_biases
-    metred = expit(heard.whole[steps, 0]).mean(0)
+    repeats[:, 0] += config.bars.six_eight_weight * divisions[:, _IS_COMPOUND].sum(1)
+    sounding = _sounding(heard, times_s, config)
+    metred = expit(heard.whole[steps, 0]).mean(0) * sounding
     ones = accents_near(heard.accents[:, DOWNBEAT], DOWNBEAT_DELAY_FRAMES, times_s, 0.04)[1]
     odds = downbeat_odds(beats.heights, ones, 0.02, settings.downbeat_weight)
 
@@ -60,7 +65,7 @@ def find_bars(heard: Heard, sensed: F32, beats: Beats, config: Config) -> Bars:
     repeats -= repeats.max(1, keepdims=True)
     scores += settings.repeat_weight * repeats[:, _LENGTH - BAR_LENGTHS[0]]
     scores += np.log(odds)[:, None] * (_PLACE == 0) - _NEVER * ~np.isin(_LENGTH, expected)
-    beating = np.log((beats.heights + 0.02) / (settings.faint_beat + 0.02))
+    beating = np.log((beats.heights * sounding + 0.02) / (settings.faint_beat + 0.02))
     scores[:, -1] = -2 * beating - periods_s * np.log((metred + 0.02) / (1.02 - metred)) / 2 - 0.5
     relief = settings.sensed_relief * np.sqrt(sensed[steps_at(heard, times_s)].max(1))
     switches = settings.switch_cost * (1 - relief)
@@ -77,6 +82,15 @@ def find_bars(heard: Heard, sensed: F32, beats: Beats, config: Config) -> Bars:
     logits = np.log(lengths + 0.001) * config.bars.length_weight
     lengths = softmax(uniform_filter1d(repeats, 8, 0) + logits, 1)
     return Bars(_LENGTH[path], _PLACE[path], _DIVISION[path], lengths, divisions)
+
+
+def _sounding(heard: Heard, times_s: F64, config: Config) -> F64:
+    """For each beat, 1 if there are onsets around it, falling to 0 in a lull."""
+    peaks = heard.flux * (heard.power > 10 ** (config.tracker.silence_db / 10))
+    peaks = maximum_filter1d(peaks, round(LULL_S * FRAME_HZ))
+    usual = maximum_filter1d(uniform_filter1d(peaks, _USUAL_FRAMES // 10), _USUAL_FRAMES)
+    shares = np.minimum(peaks / (2 * config.pulse.faintest_onsets * usual + 1e-6), 1) ** 2
+    return np.asarray(np.interp(times_s * FRAME_HZ, range(len(shares)), shares))
 
 
 def _repeats(heard: Heard, times_s: F64, weights: tuple[float, ...]) -> F64:

@@ -20,7 +20,7 @@ class Bars:
     """``per_bar`` is the likeliest ``expected`` length. ``shares`` is over BAR_LENGTHS.
 
     ``signs`` has a row for each kind of evidence behind them: the count of downbeats, the metre
-    network, and each view of repetition.
+    network, whether the beat splits in three, and each view of repetition.
     """
 
     def __init__(self, grid: Grid, settings: BarSettings, expected: tuple[int, ...]) -> None:
@@ -28,7 +28,12 @@ class Bars:
         self._is_expected = np.isin(BAR_LENGTHS, expected)
         self._biases = np.where(self._is_expected, settings.length_biases, -1000)
         self._weights = np.array(
-            [settings.count_weight, settings.length_weight, *settings.repeat_weights]
+            [
+                settings.count_weight,
+                settings.length_weight,
+                settings.six_eight_weight,
+                *settings.repeat_weights,
+            ]
         )
         self._repetition = Repetition(settings.repeat_keep)
         self._logits = np.zeros(len(_LENGTHS), np.float32)
@@ -36,10 +41,11 @@ class Bars:
         self.shares = [0.0] * len(_LENGTHS)
         self.signs = np.zeros((self._weights.size, len(_LENGTHS)))
 
-    def hear(self, logits: F32, timbre: F32) -> None:
+    def hear(self, logits: F32, timbre: F32, is_compound: bool) -> None:
         """Take a step's frames, and the metre network's view of the bar's length."""
         self._logits = logits.copy()
         self._repetition.push(timbre)
+        self.signs[2, 0] = is_compound
 
     def count(self) -> int:
         """The place, from 0, of the grid's next beat.
@@ -54,7 +60,7 @@ class Bars:
         prior = np.sqrt(heard, dtype=np.float64) * self._is_expected
         belief = filter_bars(odds, BAR_LENGTHS, prior / prior.sum(), settings.switch, settings.slip)
         signs[0], signs[1] = np.log(belief.sum(1) + _FLOOR), np.log(heard)
-        signs[2:] = self._repetition.at_lengths(grid.times_s)
+        signs[3:] = self._repetition.at_lengths(grid.times_s)
         shares = softmax((self._weights @ signs + self._biases).astype(np.float32)).tolist()
         best, held = shares.index(max(shares)), _LENGTHS.index(self.per_bar)
         best = held if shares[held] * settings.hold_odds >= shares[best] else best

@@ -1,7 +1,5 @@
 """From what is heard to what is said: states, beats and metres."""
 
-import math
-
 from dsp_kernels.jit import F32
 from rtmeter.configuration import Config
 from rtmeter.events import Event, ModulationEvent
@@ -14,30 +12,33 @@ from rtmeter.tracking.dating import Dating
 from rtmeter.tracking.grid import Grid
 from rtmeter.tracking.hearing import Reading
 from rtmeter.tracking.lock import Lock
+from rtmeter.tracking.lulls import Lulls
 from rtmeter.tracking.metre import BAR_LENGTHS, KINDS, TEMPO
+from rtmeter.tracking.periodicity import STEP_S
 from rtmeter.tracking.pulse import PulseFilter
 from rtmeter.tracking.sections import Sections
 from rtmeter.tracking.texture import Texture
 
-_SILENT_AFTER_S = 0.5
 _ON_GRID_S = 0.06
 _ON_GRID_SHARE = 0.06
 _SETTLED_LOGIT = -2.5
+_NEW_TEMPO_LOGIT = 1.0
+_SURE = 0.85
 _FIRST_SPLIT = 1 + len(BAR_LENGTHS)
 
 
 class Follower:
     def __init__(self, config: Config) -> None:
         self._settings, self._confidence_settings = config.pulse, config.confidence
-        self._silent_power = 10 ** (config.tracker.silence_db / 10)
+        self._lulls = Lulls(config.tracker.silence_db, config.pulse.faintest_onsets)
         self._pulse = PulseFilter(config.pulse, config.tracker)
         self._grid = Grid(config.pulse.jitter_ms / 1000)
         self._bars = Bars(self._grid, config.bars, config.tracker.beats_per_bar)
         self._dating = Dating(self._grid.downbeats)
         self._taps = Taps()
-        self._sound_s = -math.inf
         self._reading = Reading.blank()
         self._is_unread = False
+        self._sure_s = 0.0  # for how long this tempo has been followed with confidence
         self.announcer = Announcer(self._grid, self._bars, config.pulse.lead_ms / 1000)
         self.texture = Texture(config.metergram)
         self.sections = Sections(self._dating, config.changes, config.tracker.caution)
@@ -51,8 +52,7 @@ class Follower:
         """Take one frame. A reading waits for the next, so that no frame takes long."""
         self._pulse.push(accents)
         self._grid.push(accents, now_s)
-        if power > self._silent_power:
-            self._sound_s = now_s
+        self._lulls.hear_frame(now_s, power)
         events = self._step(now_s) if self._is_unread else []
         self._is_unread, self._reading = reading is not None, reading or self._reading
         state = self.lock.state
@@ -105,6 +105,8 @@ class Follower:
             return False
         if heard_s - now_s > announcer.lead_s - min(announcer.nudge_s, 0):
             return not (announcer.is_pinned or announcer.is_held)
+        if abs(pulse.period_s / period_s - 1) >= _ON_GRID_SHARE:
+            self._sure_s = 0.0
         announcer.redraw(heard_s, pulse.period_s)
         return False
 
@@ -137,9 +139,19 @@ class Follower:
     def _read(self, silent: bool) -> None:
         reading, pulse, present = self._reading, self._pulse, self.sections.present
         is_settled = present and present.bpm and reading.whole.item(1 + TEMPO) < _SETTLED_LOGIT
-        pulse.steer(reading.tempi, self._grid.period_s if is_settled else None)
+        self._sure_s = self._sure_s + STEP_S * (self.confidence > _SURE) if present else 0.0
+        holds_octave = (
+            self._sure_s > self._settings.octave_hold_s
+            and reading.whole.item(1 + TEMPO) < _NEW_TEMPO_LOGIT
+        )
+        pulse.steer(
+            reading.tempi,
+            self._grid.period_s,
+            is_settled=bool(is_settled),
+            holds_octave=holds_octave,
+        )
         logits = reading.each[round(pulse.row)]
-        self._bars.hear(logits[1:_FIRST_SPLIT], reading.timbre)
+        self._bars.hear(logits[1:_FIRST_SPLIT], reading.timbre, self.texture.is_compound)
         self.texture.push(reading.flux, logits[_FIRST_SPLIT:], 60 / pulse.period_s, silent=silent)
         support, entropy = self._grid.support, self.texture.metergram.entropy
         self.signs = Signs(reading.metred, pulse.agreement, pulse.mass, support, entropy)
@@ -147,14 +159,16 @@ class Follower:
 
     def _step(self, now_s: float) -> list[Event]:
         sections, announcer, lock, pulse = self.sections, self.announcer, self.lock, self._pulse
-        silent = now_s - self._sound_s > _SILENT_AFTER_S
+        self._lulls.hear_step(now_s, max(self._reading.flux.tolist()))
+        silent, has_onsets = self._lulls.is_silent(now_s), self._lulls.has_onsets(now_s)
+        self._grid.is_deaf = not has_onsets
         self._read(silent)
         state = lock.propose(
             now_s,
             silent=silent,
             metred=self._reading.metred,
-            mass=pulse.mass,
-            beating=self._grid.recent > self._settings.faintest_beat,
+            mass=min(pulse.mass, pulse.agreement + 0.2),
+            beating=has_onsets and self._grid.recent > self._settings.faintest_beat,
             held=announcer.is_held,
         )
         if state == "locked" and not lock.has_pulse:

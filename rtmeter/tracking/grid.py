@@ -48,6 +48,7 @@ class Grid:
         self.recent = 0.0
         self.support = 0.0
         self.is_drawn = False
+        self.is_deaf = False  # while it is, the line runs on unmeasured
         self._jitter_s = jitter_s
         self._weights: list[float] = []
         self._unmeasured = False
@@ -85,7 +86,7 @@ class Grid:
         self.times_s = [*self.times_s[1 - KEPT_BEATS :], self.next_s]
         self._weights = [*self._weights[1 - KEPT_BEATS :], _UNHEARD_WEIGHT]
         self.next_s += self.period_s
-        self._unmeasured = self.is_drawn
+        self._unmeasured = self.is_drawn and not self.is_deaf
 
     def _measure(self, count: int) -> None:
         """Move the last beats onto their accents, and fit the line again."""

@@ -3,8 +3,9 @@
 from rtmeter.events import State, StateEvent
 from rtmeter.tracking.settings import TrackerSettings
 
-_LEAST_SEARCH_S = 1.5
+_LEAST_SEARCH_S = 2.4  # from the start of the sound, and of the metre in it
 _PATIENT_S = 4.0  # after this, a clear metre locks even while two pulses compete
+_METRE_LAG_S = 0.3
 _CLEAR_STEPS = 3
 
 
@@ -14,6 +15,7 @@ class Lock:
     def __init__(self, settings: TrackerSettings) -> None:
         self._settings = settings
         self._since_s = 0.0
+        self._metred_s = 0.0
         self._clear_steps = 0
         self.state: State = "silent"
         self.has_pulse = False
@@ -32,9 +34,11 @@ class Lock:
     ) -> State:
         """The next state, from the chance that there is a metre and the best pulse's mass."""
         self._clear_steps = self._clear_steps + 1 if not silent and min(metred, mass) > 0.5 else 0
+        self._metred_s = self._metred_s if metred > 0.5 else now_s
         waited_s = now_s - self._since_s
-        if not self.has_pulse and self.state != "silent" and waited_s > _LEAST_SEARCH_S:
-            eager = waited_s > _PATIENT_S and metred > 0.7 and not silent
+        heard_s = min(waited_s, now_s - self._metred_s + _METRE_LAG_S)
+        if not self.has_pulse and self.state != "silent" and heard_s > _LEAST_SEARCH_S:
+            eager = heard_s > _PATIENT_S and metred > 0.7 and not silent
             if self._clear_steps >= _CLEAR_STEPS or eager:
                 return "locked"
         idle: State = "silent" if silent else "searching"

@@ -38,6 +38,9 @@ class PulseFilter:
         inside = (hints.min_bpm / 1.02 <= TEMPI_BPM) & (hints.max_bpm * 1.02 >= TEMPI_BPM)
         expected = np.where(inside, (TEMPI_BPM / 110) ** settings.tilt, 1e-12)
         self._expected = expected.astype(np.float32)
+        apart = np.abs(np.subtract.outer(range(TEMPI), range(TEMPI)))
+        is_octave = np.abs(apart - BINS_PER_OCTAVE) <= 2
+        self._held_to = np.where(is_octave, 1e-6 * expected, expected).astype(np.float32)
         self.forget()
 
     def forget(self) -> None:
@@ -50,11 +53,16 @@ class PulseFilter:
         self.row, self.phase, self.mass = pulse_step(self._planes, self._tables, accents)
         self.period_s = _SLOWEST_PERIOD_S * 2 ** (-self.row / BINS_PER_OCTAVE)
 
-    def steer(self, tempi: F32, period_s: float | None) -> None:
-        """Weigh in a step's distribution over tempi, with a leaning to ``period_s`` if given."""
-        home = BINS_PER_OCTAVE * math.log2(_SLOWEST_PERIOD_S / (period_s or 1))
-        away = self._settings.other_tempi if period_s else 1.0
-        weight = self._settings.tempo_weight
-        weigh_tempi(self._belief, tempi, self._expected, home, away, weight, self._prior)
+    def steer(self, tempi: F32, period_s: float, *, is_settled: bool, holds_octave: bool) -> None:
+        """Weigh in a step's distribution over tempi.
+
+        If settled, it leans to ``period_s``. If it holds the octave, half and double are shut out.
+        """
+        home = BINS_PER_OCTAVE * math.log2(_SLOWEST_PERIOD_S / period_s)
+        away = self._settings.other_tempi if is_settled else 1.0
+        expected, weight = self._expected, self._settings.tempo_weight
+        if holds_octave:
+            expected = self._held_to[min(max(round(home), 0), TEMPI - 1)]
+        weigh_tempi(self._belief, tempi, expected, home, away, weight, self._prior)
         row = round(self.row)
         self.agreement = sum(tempi[max(row - 1, 0) : row + 2].tolist())

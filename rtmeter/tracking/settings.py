@@ -43,6 +43,8 @@ class PulseSettings:
     other_tempi: float = field(metadata={"range": (0.0001, 1.0)})
     redraw_mass: float = field(metadata={"range": (0.0, 1.0)})
     faintest_beat: float = field(metadata={"range": (0.0, 1.0)})
+    faintest_onsets: float = field(metadata={"range": (0.0, 0.9)})
+    octave_hold_s: float = field(metadata={"range": (0.0, 100_000.0)})
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +56,7 @@ class BarSettings:
     length_weight: float = field(metadata={"range": (0.01, 4.0)})
     count_weight: float = field(metadata=_WEIGHT)
     repeat_weights: tuple[float, float, float, float] = field(metadata=_WEIGHT)
+    six_eight_weight: float = field(metadata=_WEIGHT)
     repeat_keep: float = field(metadata={"range": (0.0, 0.99)})
     length_biases: tuple[float, float, float, float, float, float] = field(
         metadata={"range": (-30.0, 30.0)}

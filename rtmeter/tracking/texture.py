@@ -30,6 +30,10 @@ class Texture:
     def divisions(self) -> tuple[int, ...]:
         return DIVISIONS[self._index]
 
+    @property
+    def is_compound(self) -> bool:
+        return self.divisions[:1] == (3,)
+
     def push(self, flux: F32, logits: F32, bpm: float, *, silent: bool) -> None:
         """Add a step's onsets, and the metre network's ``logits`` over DIVISIONS."""
         frames = self.metergram.frames

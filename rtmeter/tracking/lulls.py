@@ -1,0 +1,31 @@
+"""Notices when the sound stops, and when only the onsets do."""
+
+import math
+
+LULL_S = 1.3  # longer than the slowest beat
+_USUAL_KEEP, _USUAL_RISE = 0.985, 0.1  # each step
+
+
+class Lulls:
+    """The accent network carries a beat on through a lull, but less exactly than the grid does."""
+
+    def __init__(self, silence_db: float, faintest_onsets: float) -> None:
+        self._silent_power = 10 ** (silence_db / 10)
+        self._faintest = faintest_onsets
+        self._sound_s = self._onset_s = -math.inf
+        self._usual = 0.0
+
+    def hear_frame(self, now_s: float, power: float) -> None:
+        if power > self._silent_power:
+            self._sound_s = now_s
+
+    def hear_step(self, now_s: float, peak_flux: float) -> None:
+        self._usual = _USUAL_KEEP * self._usual + _USUAL_RISE * max(peak_flux - self._usual, 0)
+        if peak_flux >= self._faintest * self._usual:
+            self._onset_s = now_s
+
+    def is_silent(self, now_s: float) -> bool:
+        return now_s - self._sound_s > LULL_S
+
+    def has_onsets(self, now_s: float) -> bool:
+        return now_s - min(self._sound_s, self._onset_s) <= LULL_S
