@@ -16,6 +16,7 @@ from rtmeter.tracking.metre import BAR_LENGTHS
 _SET_WEIGHTS = {"band": 0.5, "songs": 0.5, "controls": 0.5}
 _RARE_WEIGHT = 2.0  # of a bar that is not in four
 _PULL, _BIAS_PULL = 1.0, 100.0
+_LEAST_SIX_EIGHT = 4.0  # where either would do, 6/8 is the usual way to write it
 _EYE = np.eye(BAR_LENGTHS.size)
 
 
@@ -54,7 +55,7 @@ def fit(signs: np.ndarray, truths: np.ndarray, costs: np.ndarray) -> np.ndarray:
         value = pulls @ weights**2 - costs @ logs[range(len(logs)), truths]
         return value, slopes + 2 * pulls * weights
 
-    bounds = [(0.01, 4)] * 2 + [(0, 30)] * (count - 2) + [(-30, 30)] * len(_EYE)
+    bounds = [(0.01, 4), (0.01, 4), (_LEAST_SIX_EIGHT, 30)] + [(0, 30)] * (count - 3) + [(-30, 30)] * len(_EYE)
     return minimize(loss, np.zeros(len(pulls)), jac=True, bounds=bounds).x.round(2)
 
 

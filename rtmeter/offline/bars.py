@@ -14,6 +14,7 @@ from rtmeter.offline.beats import Beats
 from rtmeter.offline.hindsight import LAGS_S, accents_near, steps_at, tempo_rows
 from rtmeter.tracking.accents import DOWNBEAT, DOWNBEAT_DELAY_FRAMES
 from rtmeter.tracking.frontend import FRAME_HZ
+from rtmeter.tracking.bars import FOUR, TWO
 from rtmeter.tracking.heard import Heard
 from rtmeter.tracking.lulls import LULL_S
 from rtmeter.tracking.metre import BAR_LENGTHS, DIVISIONS
@@ -50,7 +51,9 @@ def find_bars(heard: Heard, sensed: F32, beats: Beats, config: Config) -> Bars:
     logits = heard.each[steps, rows, 1:].astype(np.float64)
     lengths, divisions = (softmax(x, -1).mean(0) for x in np.split(logits, [BAR_LENGTHS.size], -1))
     repeats = _repeats(heard, times_s, config.bars.repeat_weights) + config.bars.length_biases
-    repeats[:, 0] += config.bars.six_eight_weight * divisions[:, _IS_COMPOUND].sum(1)
+    compound = divisions[:, _IS_COMPOUND].sum(1) > 0.5  # then the downbeats tell 6/8 from 12/8
+    for values in (lengths, repeats):
+        values[np.ix_(compound, [TWO, FOUR])] = values[compound][:, [TWO, FOUR]].max(1)[:, None]
     sounding = _sounding(heard, times_s, config)
     metred = expit(heard.whole[steps, 0]).mean(0) * sounding
     ones = accents_near(heard.accents[:, DOWNBEAT], DOWNBEAT_DELAY_FRAMES, times_s, 0.04)[1]

@@ -13,14 +13,16 @@ from rtmeter.tracking.settings import BarSettings
 COUNTED_BEATS = 40
 _REACH_S = 0.04
 _FLOOR = 0.001
+_FAINT, _CLEAR = 0.1, 0.75
 _LENGTHS: list[int] = BAR_LENGTHS.tolist()
+TWO, FOUR = _LENGTHS.index(2), _LENGTHS.index(4)
 
 
 class Bars:
     """``per_bar`` is the likeliest ``expected`` length. ``shares`` is over BAR_LENGTHS.
 
     ``signs`` has a row for each kind of evidence behind them: the count of downbeats, the metre
-    network, whether the beat splits in three, and each view of repetition.
+    network, the accents that tell 6/8 from 12/8, and each view of repetition.
     """
 
     def __init__(self, grid: Grid, settings: BarSettings, expected: tuple[int, ...]) -> None:
@@ -37,6 +39,7 @@ class Bars:
         )
         self._repetition = Repetition(settings.repeat_keep)
         self._logits = np.zeros(len(_LENGTHS), np.float32)
+        self._is_compound = False
         self.per_bar = 4 if 4 in expected else expected[0]
         self.shares = [0.0] * len(_LENGTHS)
         self.signs = np.zeros((self._weights.size, len(_LENGTHS)))
@@ -45,7 +48,7 @@ class Bars:
         """Take a step's frames, and the metre network's view of the bar's length."""
         self._logits = logits.copy()
         self._repetition.push(timbre)
-        self.signs[2, 0] = is_compound
+        self._is_compound = is_compound
 
     def count(self) -> int:
         """The place, from 0, of the grid's next beat.
@@ -60,9 +63,20 @@ class Bars:
         prior = np.sqrt(heard, dtype=np.float64) * self._is_expected
         belief = filter_bars(odds, BAR_LENGTHS, prior / prior.sum(), settings.switch, settings.slip)
         signs[0], signs[1] = np.log(belief.sum(1) + _FLOOR), np.log(heard)
+        signs[2, TWO] = _halfway_accent(ones[ones >= 0].tolist()) if self._is_compound else 0
         signs[3:] = self._repetition.at_lengths(grid.times_s)
         shares = softmax((self._weights @ signs + self._biases).astype(np.float32)).tolist()
         best, held = shares.index(max(shares)), _LENGTHS.index(self.per_bar)
         best = held if shares[held] * settings.hold_odds >= shares[best] else best
         self.per_bar, self.shares = _LENGTHS[best], shares
         return int(belief[best].argmax())
+
+
+def _halfway_accent(downbeats: list[float]) -> float:
+    """Counted in fours, how far clear downbeats have another half way between them, from 0 to 1."""
+    if len(downbeats) < 8:
+        return 0.0
+    older, newer = downbeats[-8:-4], downbeats[-4:]
+    first = newer.index(max(newer))
+    halfway = max(older[first - 2], newer[first - 2]) - 2 * max(newer[first - 1], newer[first - 3])
+    return min(max((halfway - _FAINT) / _FAINT, 0), 1) if newer[first] > _CLEAR else 0.0

@@ -52,7 +52,11 @@ class Contest:
         if old.bpm and new.bpm and same_rate(old.bpm, new.bpm):
             step_bpm = _DRIFT_SHARE * old.bpm
             bpm = min(max(new.bpm, old.bpm - step_bpm), old.bpm + step_bpm)
-            self.established = old = Belief(bpm, old.beats_per_bar, old.divisions)
+            # 6/8 and 12/8 are two ways to write one music.
+            is_compound = old.divisions[:1] == new.divisions[:1] == (3,)
+            is_rewritten = is_compound and {old.beats_per_bar, new.beats_per_bar} == {2, 4}
+            per_bar = new.beats_per_bar if is_rewritten else old.beats_per_bar
+            self.established = old = Belief(bpm, per_bar, old.divisions)
         if not old.changes_to(new):
             self.lead, self._held_steps = max(self.lead - 2, 0), self._held_steps + 1
         elif self.lead < min(max(self._held_steps, _LEAST_LEAD), _MOST_LEAD):

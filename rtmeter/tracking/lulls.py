@@ -3,6 +3,7 @@
 import math
 
 LULL_S = 1.3  # longer than the slowest beat
+_LONGEST_S, _CLEAR = 10.0, 1.7
 _USUAL_KEEP, _USUAL_RISE = 0.985, 0.1  # each step
 
 
@@ -12,7 +13,7 @@ class Lulls:
     def __init__(self, silence_db: float, faintest_onsets: float) -> None:
         self._silent_power = 10 ** (silence_db / 10)
         self._faintest = faintest_onsets
-        self._sound_s = self._onset_s = -math.inf
+        self._sound_s, self._onset_s = -math.inf, 0.0
         self._usual = 0.0
 
     def hear_frame(self, now_s: float, power: float) -> None:
@@ -20,8 +21,15 @@ class Lulls:
             self._sound_s = now_s
 
     def hear_step(self, now_s: float, peak_flux: float) -> None:
-        self._usual = _USUAL_KEEP * self._usual + _USUAL_RISE * max(peak_flux - self._usual, 0)
-        if peak_flux >= self._faintest * self._usual:
+        """A lull ends with clear onsets. After a long one, any will do: the music is just soft."""
+        lull_s = now_s - self._onset_s
+        if LULL_S < lull_s < _LONGEST_S:
+            needed = _CLEAR * self._faintest * self._usual
+        else:
+            usual = self._usual if lull_s < _LONGEST_S else peak_flux
+            self._usual = _USUAL_KEEP * usual + _USUAL_RISE * max(peak_flux - usual, 0)
+            needed = self._faintest * self._usual
+        if peak_flux >= needed:
             self._onset_s = now_s
 
     def is_silent(self, now_s: float) -> bool:
