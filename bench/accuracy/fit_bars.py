@@ -55,7 +55,11 @@ def fit(signs: np.ndarray, truths: np.ndarray, costs: np.ndarray) -> np.ndarray:
         value = pulls @ weights**2 - costs @ logs[range(len(logs)), truths]
         return value, slopes + 2 * pulls * weights
 
-    bounds = [(0.01, 4), (0.01, 4), (_LEAST_SIX_EIGHT, 30)] + [(0, 30)] * (count - 3) + [(-30, 30)] * len(_EYE)
+    bounds = (
+        [(0.01, 4), (0.01, 4), (_LEAST_SIX_EIGHT, 30)]
+        + [(0, 30)] * (count - 3)
+        + [(-30, 30)] * len(_EYE)
+    )
     return minimize(loss, np.zeros(len(pulls)), jac=True, bounds=bounds).x.round(2)
 
 

@@ -45,6 +45,10 @@ class Belief:
         return kinds
 
 
+def likeliest_age_s(logits: list[float]) -> float:
+    return AGE_STEP_S * logits.index(max(logits))
+
+
 @dataclass(frozen=True, slots=True)
 class Evidence:
     """One step's findings. Its arrays are its own."""
@@ -64,7 +68,7 @@ class Evidence:
     @property
     def age_s(self) -> float:
         """The likeliest age of the change."""
-        return AGE_STEP_S * self.ages.index(max(self.ages))
+        return likeliest_age_s(self.ages)
 
     def share(self, belief: Belief, kind: int) -> float:
         """The probability given to a belief, in the respect that one kind of change alters."""

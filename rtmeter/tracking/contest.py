@@ -2,12 +2,12 @@
 
 import math
 from collections import Counter, deque
-from dataclasses import dataclass
-from statistics import fmean
+from dataclasses import dataclass, replace
+from statistics import fmean, median
 
 import numpy as np
 
-from rtmeter.tracking.belief import Belief, Evidence
+from rtmeter.tracking.belief import Belief, Evidence, likeliest_age_s
 from rtmeter.tracking.classify import same_rate
 from rtmeter.tracking.metre import AGE_STEP_S, FREE, TEMPO
 from rtmeter.tracking.periodicity import STEP_S
@@ -15,6 +15,7 @@ from rtmeter.tracking.periodicity import STEP_S
 _PAST_STEPS = round(18 / STEP_S)
 _LEAST_LEAD, _MOST_LEAD = 3, round(6.5 / STEP_S)
 _DRIFT_SHARE = 0.02 * STEP_S  # the established tempo follows at 2 % a second
+_DRIFTED_SHARE = 0.08
 _BEFORE_S, _LEAST_BEFORE_S = 8.0, 2.5
 _USUAL_LAG_S, _LAG_SPREAD_S = 1.6, 1.3  # from a change to the first belief in it
 _FLOOR = 0.01
@@ -25,12 +26,13 @@ class Case:
     """The signs of one kind of change, each near 0 if unclear. See ``docs/tracker.md``."""
 
     kind: int
+    old: Belief  # the established metre, at its tempo before the change
     ages: list[float]  # logits over how long ago it was
     signs: dict[str, float]
 
     @property
     def age_s(self) -> float:
-        return AGE_STEP_S * self.ages.index(max(self.ages))
+        return likeliest_age_s(self.ages)
 
 
 class Contest:
@@ -73,13 +75,22 @@ class Contest:
         if not kinds:
             return []
         ages = self._ages(now, kinds)
-        end_s = now.t - Case(0, ages, {}).age_s
+        end_s = now.t - likeliest_age_s(ages)
         before = [past for past in self._past if end_s - _BEFORE_S <= past.t <= end_s][::-2]
         if len(before) * 2 * STEP_S < _LEAST_BEFORE_S:
             return []
+        if old.bpm and TEMPO in kinds:  # it will have drifted a little toward the new tempo
+            rates = [
+                p.belief.bpm
+                for p in before[:8]
+                if abs((p.belief.bpm or 0) / old.bpm - 1) < _DRIFTED_SHARE
+            ]
+            old = replace(old, bpm=median(filter(None, rates)) if rates else old.bpm)
+            if TEMPO not in old.changes_to(now.belief):
+                return []
         shared = self._shared_signs(before, now)
         return [
-            Case(kind, ages, shared | self._own_signs(before, kind))
+            Case(kind, old, ages, shared | self._own_signs(before, old, kind))
             for kind in (kinds[:1] if TEMPO in kinds else kinds)
         ]
 
@@ -113,8 +124,8 @@ class Contest:
             "octave": float(abs(octaves - 1) < 0.06),
         }
 
-    def _own_signs(self, before: list[Evidence], kind: int) -> dict[str, float]:
-        now, old = self._past[-1], self.established
+    def _own_signs(self, before: list[Evidence], old: Belief, kind: int) -> dict[str, float]:
+        now = self._past[-1]
         was = fmean(_log_odds(past, old, now.belief, kind) for past in before)
         agreed = (_agree(old, past.belief, kind) for past in before)
         return {

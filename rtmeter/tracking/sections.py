@@ -93,7 +93,7 @@ class Sections:
     def _modulate(
         self, now: Evidence, case: Case, log_odds: float, recalled: tuple[str, Belief] | None
     ) -> list[Event]:
-        old = self._contest.established
+        old = case.old
         label, new = recalled or (self._memory.add(now.belief, self.label), now.belief)
         before, after = old.meter(self.label), new.meter(label)
         change = classify(before, after)
