@@ -25,7 +25,7 @@ _STATES = [(n, p, d) for n in BAR_LENGTHS.tolist() for d in range(len(DIVISIONS)
 _STATES.append((0, 0, 0))
 _LENGTH, _PLACE, _DIVISION = np.array(_STATES).T
 _IS_COMPOUND = [divisions[:1] == (3,) for divisions in DIVISIONS]
-_USUAL_FRAMES = 30 * FRAME_HZ
+_USUAL_FRAMES = 15 * FRAME_HZ
 _NEVER = 1e9
 
 
@@ -67,6 +67,7 @@ def find_bars(heard: Heard, sensed: F32, beats: Beats, config: Config) -> Bars:
     scores *= periods_s[:, None]
     repeats -= repeats.max(1, keepdims=True)
     scores += settings.repeat_weight * repeats[:, _LENGTH - BAR_LENGTHS[0]]
+    scores += settings.six_eight_bias * np.outer(compound, _LENGTH == 2)
     scores += np.log(odds)[:, None] * (_PLACE == 0) - _NEVER * ~np.isin(_LENGTH, expected)
     beating = np.log((beats.heights * sounding + 0.02) / (settings.faint_beat + 0.02))
     scores[:, -1] = -2 * beating - periods_s * np.log((metred + 0.02) / (1.02 - metred)) / 2 - 0.5
@@ -88,10 +89,11 @@ def find_bars(heard: Heard, sensed: F32, beats: Beats, config: Config) -> Bars:
 
 
 def _sounding(heard: Heard, times_s: F64, config: Config) -> F64:
-    """For each beat, 1 if there are onsets around it, falling to 0 in a lull."""
+    """For each beat, 1 if its onsets are like those before it, falling to 0 in a lull."""
     peaks = heard.flux * (heard.power > 10 ** (config.tracker.silence_db / 10))
     peaks = maximum_filter1d(peaks, round(LULL_S * FRAME_HZ))
-    usual = maximum_filter1d(uniform_filter1d(peaks, _USUAL_FRAMES // 10), _USUAL_FRAMES)
+    usual = uniform_filter1d(peaks, _USUAL_FRAMES // 5)
+    usual = maximum_filter1d(usual, _USUAL_FRAMES, mode="nearest", origin=_USUAL_FRAMES // 2 - 1)
     shares = np.minimum(peaks / (2 * config.pulse.faintest_onsets * usual + 1e-6), 1) ** 2
     return np.asarray(np.interp(times_s * FRAME_HZ, range(len(shares)), shares))
 

@@ -22,6 +22,7 @@ class AnalysisSettings:
     length_weight: float = field(metadata=_WEIGHT)
     division_weight: float = field(metadata=_WEIGHT)
     repeat_weight: float = field(metadata=_WEIGHT)
+    six_eight_bias: float = field(metadata=_WEIGHT)
     switch_cost: float = field(metadata=_WEIGHT)
     slip_cost: float = field(metadata=_WEIGHT)
     sensed_relief: float = field(metadata=_SHARE)

@@ -1,5 +1,9 @@
 """From what is heard to what is said: states, beats and metres."""
 
+import math
+
+import numpy as np
+
 from dsp_kernels.jit import F32
 from rtmeter.configuration import Config
 from rtmeter.events import Event, ModulationEvent
@@ -14,7 +18,7 @@ from rtmeter.tracking.hearing import Reading
 from rtmeter.tracking.lock import Lock
 from rtmeter.tracking.lulls import Lulls
 from rtmeter.tracking.metre import BAR_LENGTHS, KINDS, TEMPO
-from rtmeter.tracking.periodicity import STEP_S
+from rtmeter.tracking.periodicity import BINS_PER_OCTAVE, STEP_S
 from rtmeter.tracking.pulse import PulseFilter
 from rtmeter.tracking.sections import Sections
 from rtmeter.tracking.texture import Texture
@@ -122,12 +126,14 @@ class Follower:
         reading, templates = self._reading, self.texture.templates
         whole: list[float] = reading.whole.tolist()
         ages = whole[1 + len(KINDS) :]
+        # A performer's half or double is the same belief, counted otherwise.
+        rows = round(BINS_PER_OCTAVE * math.log2(self.announcer.stride))
         return Evidence(
             t=now_s,
             belief=belief,
             confidence=self.confidence,
             metred=reading.metred,
-            tempi=reading.tempi.copy(),
+            tempi=np.roll(reading.tempi, -rows) if rows else reading.tempi.copy(),
             bars=self._bars.shares,
             splits=self.texture.splits,
             changes=whole[1 : 1 + len(KINDS)],

@@ -10,10 +10,10 @@ from rtmeter.tracking.frontend import FRAME_HZ
 HISTORY_FRAMES = 2048
 KEPT_BEATS = 64
 REDRAWN_S = 5.0
-_FAINT = 0.15
+_FAINT = 0.2
 _UNHEARD_WEIGHT = 1e-3
 _RECENT_KEEP = 0.98
-_REACH_S = 0.06
+_REACH_S = 0.08
 _HEARD_AFTER_S = 0.15
 
 
