@@ -76,7 +76,7 @@ def pivots(corpus, config, folder) -> None:
         ways, drift_ms = find_transitions(*sides, config.dj), np.nan
         if ways and (way := ways[0]).ratio == ratio:
             a_s, b_s = (
-                np.interp(np.arange(0, len(p.beats_s) - 1, 1 / n), range(len(p.beats_s)), p.beats_s)
+                np.interp(np.arange(0, len(p.beats_s), 1 / n), range(len(p.beats_s)), p.beats_s)
                 for p, n in zip(pieces, (ratio.numerator, ratio.denominator), strict=True)
             )
             a_s = a_s[(a_s > way.out_at) & (a_s < way.out_at + way.overlap_s)] - way.out_at

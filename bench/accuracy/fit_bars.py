@@ -16,7 +16,7 @@ from rtmeter.tracking.metre import BAR_LENGTHS
 _SET_WEIGHTS = {"band": 0.5, "songs": 0.5, "controls": 0.5}
 _RARE_WEIGHT = 2.0  # of a bar that is not in four
 _PULL, _BIAS_PULL = 1.0, 100.0
-_LEAST_SIX_EIGHT = 4.0  # where either would do, 6/8 is the usual way to write it
+_LEAST_SIX_EIGHT = 8.0  # where either would do, 6/8 is the usual way to write it
 _EYE = np.eye(BAR_LENGTHS.size)
 
 

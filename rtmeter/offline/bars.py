@@ -13,8 +13,8 @@ from rtmeter.configuration import Config
 from rtmeter.offline.beats import Beats
 from rtmeter.offline.hindsight import LAGS_S, accents_near, steps_at, tempo_rows
 from rtmeter.tracking.accents import DOWNBEAT, DOWNBEAT_DELAY_FRAMES
-from rtmeter.tracking.frontend import FRAME_HZ
 from rtmeter.tracking.bars import FOUR, TWO
+from rtmeter.tracking.frontend import FRAME_HZ
 from rtmeter.tracking.heard import Heard
 from rtmeter.tracking.lulls import LULL_S
 from rtmeter.tracking.metre import BAR_LENGTHS, DIVISIONS

@@ -126,7 +126,7 @@ class _Seam:
 
 
 def _unlike(heard: Heard, times_s: F64, shift_s: float) -> F64:
-    """How far the onsets and levels at each time are from those ``shift_s`` away: 1 if unrelated."""
+    """How far the sound at each time is from that ``shift_s`` away: 1 if unrelated."""
 
     def signals(at_s: F64) -> F64:
         rows = np.clip(np.round(at_s * FRAME_HZ).astype(int), 0, len(heard.timbre) - 1)

@@ -71,4 +71,5 @@ def demo_piece(samplerate: int) -> Piece:
             Section(bpm=96, bars=6, divisions=(3,)),
         ],
         samplerate=samplerate,
+        seed=2,
     )

@@ -40,6 +40,7 @@ class Bars:
         self._repetition = Repetition(settings.repeat_keep)
         self._logits = np.zeros(len(_LENGTHS), np.float32)
         self._is_compound = False
+        self._first = 0  # the last downbeat, in the grid's count
         self.per_bar = 4 if 4 in expected else expected[0]
         self.shares = [0.0] * len(_LENGTHS)
         self.signs = np.zeros((self._weights.size, len(_LENGTHS)))
@@ -69,7 +70,12 @@ class Bars:
         best, held = shares.index(max(shares)), _LENGTHS.index(self.per_bar)
         best = held if shares[held] * settings.hold_odds >= shares[best] else best
         self.per_bar, self.shares = _LENGTHS[best], shares
-        return int(belief[best].argmax())
+        places, kept = belief[best].tolist(), (grid.count - self._first) % self.per_bar
+        place = (
+            kept if places[kept] * settings.place_odds >= max(places) else places.index(max(places))
+        )
+        self._first = grid.count - place
+        return place
 
 
 def _halfway_accent(downbeats: list[float]) -> float:

@@ -18,8 +18,8 @@ from rtmeter.tracking.repetition import COLUMNS
 class Heard:
     """Frame ``i`` ends at ``(i + 1) / FRAME_HZ`` seconds, and step ``i`` at ``(i + 1) * STEP_S``.
 
-    ``accents``, ``power``, ``flux`` and ``timbre`` have a row for each frame. The others are those of
-    MetreReader, with a row for each step.
+    ``accents``, ``power``, ``flux`` and ``timbre`` have a row for each frame. The others are those
+    of MetreReader, with a row for each step.
     """
 
     accents: F32

@@ -63,6 +63,7 @@ class BarSettings:
     )
     switch: float = field(metadata={"range": (0.0001, 0.5)})
     slip: float = field(metadata={"range": (0.0001, 0.2)})
+    place_odds: float = field(metadata={"range": (1.0, 100.0)})
     hold_odds: float = field(metadata={"range": (1.0, 100.0)})
 
 

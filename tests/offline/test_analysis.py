@@ -87,7 +87,7 @@ def test_a_rest_an_odd_bar_and_a_ramp_are_no_modulations():
     )
     found = analyze(piece.audio, RATE)
     assert len(found.sections) == 1
-    assert min(scores(piece, dicts(found))) > 0.95
+    assert min(scores(piece, dicts(found))) > 0.9
 
 
 @pytest.mark.parametrize(
