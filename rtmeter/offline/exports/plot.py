@@ -77,6 +77,7 @@ def _draw_activations(axes: Any, analysis: Analysis) -> None:
     values = analysis._activations[:, :: math.ceil(analysis._activations.shape[1] / _MOST_COLUMNS)]
     values = values[values.max(1) >= 0.02 * max(values.max(), 0)] if values.max() > 0 else values
     extent = (0, analysis.duration_s, 0, len(values))
-    axes.imshow(values, "Purples", aspect="auto", extent=extent, interpolation="nearest", vmin=0)
+    shown = values / max(np.percentile(values.max(0), 90), 1e-9)
+    axes.imshow(shown.clip(0, 1), "Purples", aspect="auto", extent=extent, interpolation="nearest")
     name = {"foote": "Novelty", "lartillot": "Levels"}.get(analysis.method, "Activations")
     axes.set(ylabel=name, yticks=[])
