@@ -79,7 +79,8 @@ def _without_bars(track: Track) -> Track:
     )
     accents[:, DOWNBEAT], whole[:, 1 + BAR] = 0, -10
     each[..., 1 : 1 + len(BAR_LENGTHS)] = 3.0 * (BAR_LENGTHS == 4)
-    return replace(track, heard=replace(track.heard, accents=accents, each=each, whole=whole))
+    removed = {"accents": accents, "each": each, "whole": whole, "timbre": 0 * track.heard.timbre}
+    return replace(track, heard=replace(track.heard, **removed))
 
 
 def ablation(tracks, args) -> None:
