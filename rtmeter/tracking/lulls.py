@@ -3,7 +3,7 @@
 import math
 
 LULL_S = 1.3  # longer than the slowest beat
-_LONGEST_S, _CLEAR = 10.0, 1.7
+_LONGEST_S, _SETTLE_S, _CLEAR = 10.0, 0.7, 1.7
 _USUAL_KEEP, _USUAL_RISE = 0.985, 0.1  # each step
 
 
@@ -14,6 +14,7 @@ class Lulls:
         self._silent_power = 10 ** (silence_db / 10)
         self._faintest = faintest_onsets
         self._sound_s, self._onset_s = -math.inf, 0.0
+        self._back_s = -math.inf
         self._usual = 0.0
 
     def hear_frame(self, now_s: float, power: float) -> None:
@@ -30,10 +31,13 @@ class Lulls:
             self._usual = _USUAL_KEEP * usual + _USUAL_RISE * max(peak_flux - usual, 0)
             needed = self._faintest * self._usual
         if peak_flux >= needed:
+            self._back_s = now_s if lull_s > LULL_S else self._back_s
             self._onset_s = now_s
 
     def is_silent(self, now_s: float) -> bool:
         return now_s - self._sound_s > LULL_S
 
     def has_onsets(self, now_s: float) -> bool:
-        return now_s - min(self._sound_s, self._onset_s) <= LULL_S
+        """After a lull, not until the accent network has had time to find the beat again."""
+        is_settled = now_s - self._back_s > _SETTLE_S
+        return is_settled and now_s - min(self._sound_s, self._onset_s) <= LULL_S
