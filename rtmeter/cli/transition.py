@@ -79,7 +79,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _in_words(way: Transition) -> str:
-    return f"{way.words} ({way.to_dict()['ratio']}) at {way.pitch_percent:+.1f} %"
+    return f"{way.words} ({way.to_dict()['ratio']}) at {way.pitch_percent:+z.1f} %"
 
 
 def _print_table(ways: list[Transition]) -> None:
@@ -92,7 +92,7 @@ def _print_table(ways: list[Transition]) -> None:
             f"{way.pivot:.1f}",
             way.to_dict()["ratio"],
             "beat match" if way.type == "NoMo" else way.type,
-            f"{way.pitch_percent:+.2f} %",
+            f"{way.pitch_percent:+z.2f} %",
             f"{clock_time(way.out_at)}, {describe_meter(way.before)}",
             f"{clock_time(way.in_at)}, {describe_meter(way.after)}",
             f"{way.score:.2f}",

@@ -46,7 +46,7 @@ def section_of(span: Span, spectra: Spectra, reliability: F64, count: Count) -> 
         lengths = count.lengths[slice(*np.searchsorted(count.times_s, [span.start_s, span.end_s]))]
         meter = replace(meter, beats_per_bar=int(np.bincount([*lengths, 4]).argmax()))
     tempi, strength = two_tempi(list(zip(meter.levels, weights, strict=True)))
-    usual = float(reliability[rows].mean())
+    usual = float(reliability[rows].mean()) if meter.bpm else 0.0
     return Section(span.start_s, span.end_s, meter, tuple(weights), tempi, strength, usual)
 
 

@@ -21,7 +21,10 @@ def write_clicks(analysis: Analysis, source: Path, path: Path) -> None:
     pitches_hz |= {event.at: _MODULATION_HZ for event in analysis.modulations}
     times_s = np.array([-np.inf, *sorted(pitches_hz)])
     rates_hz = np.array([0, *(pitches_hz[at_s] for at_s in times_s[1:])])
-    with open_audio(source) as audio, audio_writer(path, audio.samplerate, audio.channels) as write:
+    with (
+        open_audio(source) as audio,
+        audio_writer(path, audio.samplerate, 2 if audio.channels == 2 else 1) as write,
+    ):
         done = 0
         with suppress(RtmeterError):  # the analysis has already named a cut-off file
             for block in audio.blocks():
@@ -29,5 +32,7 @@ def write_clicks(analysis: Analysis, source: Path, path: Path) -> None:
                 last = np.searchsorted(times_s, now_s, "right") - 1
                 since_s = np.minimum(now_s - times_s[last], _CLICK_S)
                 click = np.sin(2 * np.pi * rates_hz[last] * since_s) * (1 - since_s / _CLICK_S) ** 3
-                write(_MUSIC_GAIN * np.nan_to_num(block) + _CLICK_GAIN * click[:, None])
+                music = np.nan_to_num(block).clip(-1, 1)
+                music = music if audio.channels == 2 else music.mean(1, keepdims=True)
+                write(_MUSIC_GAIN * music + _CLICK_GAIN * click[:, None])
                 done += len(block)
