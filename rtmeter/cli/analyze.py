@@ -12,7 +12,13 @@ from typing import TYPE_CHECKING
 from rtmeter.cli.batch import plan_jobs, run_jobs
 from rtmeter.cli.kernels import warm_offline_kernels
 from rtmeter.cli.main import UsageError
-from rtmeter.cli.options import add_config_arguments, config_from, whole_number
+from rtmeter.cli.options import (
+    add_config_arguments,
+    check_folder,
+    check_suffix,
+    config_from,
+    whole_number,
+)
 from rtmeter.cli.printing import print_plainly
 from rtmeter.cli.progress import time_progress
 from rtmeter.cli.saving import Saver
@@ -102,16 +108,13 @@ def _check_flags(args: argparse.Namespace, named: Mapping[str, Path]) -> None:
     for kind, path in named.items():
         if is_batch:
             raise UsageError(f"--{kind} takes one recording: use --out DIR --export {kind}")
-        if path.suffix.lower() not in _SUFFIXES.get(kind, (path.suffix.lower(),)):
-            raise UsageError(
-                f"--{kind} cannot write {path}: end it in {', '.join(_SUFFIXES[kind])}"
-            )
+        if kind in _SUFFIXES:
+            check_suffix(f"--{kind}", path, _SUFFIXES[kind])
     if args.out is None and args.export:
         raise UsageError("--export writes beside each log: add --out DIR")
     if args.out is None and is_batch and not args.summary:
         raise UsageError("only one file's events go to standard output: add --out DIR or --summary")
-    if args.out and args.out.exists() and not args.out.is_dir():
-        raise UsageError(f"{args.out} is a file: give --out a folder")
+    check_folder("--out", args.out)
     if "plot" in named or "plot" in args.export:
         require_matplotlib()
 

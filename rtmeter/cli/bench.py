@@ -14,7 +14,13 @@ from rich.console import Console
 from rtmeter.cli.batch import find_audio, run_each
 from rtmeter.cli.kernels import warm_kernels
 from rtmeter.cli.main import UsageError
-from rtmeter.cli.options import add_config_arguments, config_from, seconds, whole_number
+from rtmeter.cli.options import (
+    add_config_arguments,
+    check_folder,
+    config_from,
+    seconds,
+    whole_number,
+)
 from rtmeter.cli.progress import step_progress
 from rtmeter.configuration import Config
 from rtmeter.errors import RtmeterError
@@ -89,8 +95,7 @@ def _check_flags(args: argparse.Namespace) -> None:
         if args.overwrite:
             raise UsageError("--overwrite replaces a report: add --report DIR")
         return
-    if args.report.exists() and not args.report.is_dir():
-        raise UsageError(f"{args.report} is a file: give --report a folder")
+    check_folder("--report", args.report)
     for name in () if args.overwrite else (_RESULT_NAME, *_PLOT_NAMES):
         if (args.report / name).exists():
             raise UsageError(f"{args.report / name} exists: add --overwrite, or name a new folder")

@@ -53,6 +53,16 @@ def config_for(config: Config, section: str, options: Sequence[str]) -> Config:
         raise UsageError(str(error)) from None
 
 
+def check_folder(flag: str, path: Path | None) -> None:
+    if path and path.exists() and not path.is_dir():
+        raise UsageError(f"{path} is a file: give {flag} a folder")
+
+
+def check_suffix(flag: str, path: Path, suffixes: Sequence[str]) -> None:
+    if path.suffix.lower() not in suffixes:
+        raise UsageError(f"{flag} cannot write {path}: end it in {', '.join(suffixes)}")
+
+
 def whole_number(lowest: int, highest: int) -> Callable[[str], int]:
     def parse(text: str) -> int:
         if not text.strip().isdecimal() or not lowest <= int(text) <= highest:

@@ -11,7 +11,7 @@ import numpy as np
 from rtmeter.cli.batch import plan_jobs, run_jobs
 from rtmeter.cli.kernels import new_tracker, warm_kernels
 from rtmeter.cli.main import UsageError
-from rtmeter.cli.options import add_config_arguments, config_from, whole_number
+from rtmeter.cli.options import add_config_arguments, check_folder, config_from, whole_number
 from rtmeter.configuration import Config
 from rtmeter.controls.logged import read_controls, track_with_controls
 from rtmeter.errors import RtmeterError
@@ -58,8 +58,7 @@ def run(args: argparse.Namespace) -> int:
         sys.stdout.buffer.writelines(map(event_line, analysis(args.paths[0])))
         sys.stdout.buffer.flush()
         return 0
-    if args.out.exists() and not args.out.is_dir():
-        raise UsageError(f"{args.out} is a file: give --out a folder")
+    check_folder("--out", args.out)
     jobs, problems = plan_jobs(args.paths, args.out)
     for problem in problems:
         say(problem)

@@ -8,7 +8,7 @@ import numpy as np
 from rich.table import Table
 
 from rtmeter.cli.main import UsageError
-from rtmeter.cli.options import whole_number
+from rtmeter.cli.options import check_suffix, whole_number
 from rtmeter.cli.printing import print_plainly
 from rtmeter.cli.saving import Saver
 from rtmeter.cli.shelf import add_library_arguments, library_config, look_up
@@ -35,9 +35,7 @@ def run(args: argparse.Namespace) -> int:
     config, paths = library_config(args), (args.a, args.b)
     saver = Saver(paths, overwrite=args.overwrite)
     if args.render:
-        if args.render.suffix.lower() not in WRITTEN_SUFFIXES:
-            suffixes = ", ".join(WRITTEN_SUFFIXES)
-            raise UsageError(f"--render cannot write {args.render}: end it in {suffixes}")
+        check_suffix("--render", args.render, WRITTEN_SUFFIXES)
         saver.check(args.render)
     elif args.pick:
         raise UsageError("--pick chooses what to render: add --render FILE")

@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d, minimum_filter1d
 from scipy.signal import find_peaks
 
 from dsp_kernels.intervals import interval_histograms
-from dsp_kernels.jit import F32, F64
+from dsp_kernels.jit import F32, F64, I64
 from rtmeter.dj.settings import BIN_S, BINS, WINDOWS, DjSettings
 from rtmeter.offline.spectra import OPENING_FRAMES
 from rtmeter.tracking.accents import CYMBAL, KICK, SNARE
@@ -31,9 +31,7 @@ class Rhythm:
 def find_onsets(flux: F32, contrast: float) -> tuple[F64, F64]:
     """The time and the height of each peak of the onset function."""
     peaks, facts = find_peaks(flux, prominence=contrast * flux.mean() + 1e-6, wlen=11)
-    left, top, right = (flux[peaks + step].astype(np.float64) for step in (-1, 0, 1))
-    frames = peaks + 0.5 * (left - right) / np.minimum(left - 2 * top + right, -1e-12)
-    return frames / FRAME_HZ, facts["prominences"]
+    return _centres(flux, peaks) / FRAME_HZ, facts["prominences"]
 
 
 def histograms_of(strength: F32, settings: DjSettings) -> F64:
@@ -55,15 +53,18 @@ def rhythm_of(heard: Heard, settings: DjSettings) -> Rhythm:
     shapes[:, 1:] *= settings.drums_weight * np.sqrt(shares)
     upper, lower = (f(sliding, _ENVELOPE_BINS) for f in (maximum_filter1d, minimum_filter1d))
     peaks = find_peaks(overlap[:_SLOWEST_LEVEL_BIN], prominence=0.1)[0]
-    dominant = sorted(peaks.tolist(), key=lambda b: -overlap[b])[:_DOMINANT_LEVELS]
+    dominant = _centres(overlap, peaks)[
+        np.argsort(-overlap[peaks], kind="stable")[:_DOMINANT_LEVELS]
+    ]
     return Rhythm(
         shapes=dict(zip(WINDOWS, shapes.astype(np.float32), strict=True)),
-        levels_bpm=sorted(round(60 / BIN_S / _centre(overlap, b), 1) for b in dominant),
+        levels_bpm=sorted(round(60 / BIN_S / centre, 1) for centre in dominant.tolist()),
         regularity=float((upper - lower).sum() / (upper.sum() + 1e-12)),
         onsets_per_s=len(find_onsets(flux, settings.onset_contrast)[0]) * FRAME_HZ / len(flux),
     )
 
 
-def _centre(histogram: F64, peak: int) -> float:
-    left, top, right = histogram[peak - 1 : peak + 2].tolist()
-    return float(peak + 0.5 * (left - right) / min(left - 2 * top + right, -1e-12))
+def _centres(values: F32 | F64, peaks: I64) -> F64:
+    """The top of the parabola through each peak and its neighbours."""
+    left, top, right = (values[peaks + step].astype(np.float64) for step in (-1, 0, 1))
+    return np.asarray(peaks + 0.5 * (left - right) / np.minimum(left - 2 * top + right, -1e-12))

@@ -24,6 +24,7 @@ from rtmeter.offline.seams import mend
 from rtmeter.offline.settings import METHODS
 from rtmeter.offline.spectra import spectra_of
 from rtmeter.tracking.frontend import FRAME_HZ
+from rtmeter.tracking.samples import LOWEST_RATE_HZ, warm_up_clicks
 
 
 def analyze(
@@ -72,7 +73,7 @@ def interpret(listening: Listening, method: str, config: Config) -> Analysis:
         found = lartillot.segment(curve, rows, duration_s, settings.shortest_s, config.lartillot)
     else:
         found = thesis.segment(method, spectra, beats, duration_s, config.thesis)
-    is_quiet = heard.power <= 10 ** (config.tracker.silence_db / 10)
+    is_quiet = heard.power <= config.tracker.silent_power
     spans = [Span(0.0, duration_s, Meter("A"))] if is_quiet.all() else story.joined(found.spans)
     frames = [(int(span.start_s * FRAME_HZ), int(span.end_s * FRAME_HZ) + 1) for span in spans]
     silent = [bool(2 * is_quiet[first:end].sum() > end - first) for first, end in frames]
@@ -101,5 +102,4 @@ def is_warm() -> bool:
 
 def warm_up() -> None:
     """Compile or load every kernel, so that workers need not each do it."""
-    times_s = np.arange(64_000) / 8000
-    analyze(np.sin(6000 * times_s) * np.exp(-80 * (times_s % 0.5)), 8000)
+    analyze(warm_up_clicks(), LOWEST_RATE_HZ)

@@ -46,7 +46,7 @@ class Bars:
 def find_bars(heard: Heard, sensed: F32, beats: Beats, config: Config) -> Bars:
     settings, expected = config.analysis, config.tracker.beats_per_bar
     times_s, periods_s = beats.times_s, beats.periods_s
-    rows = np.round(tempo_rows(60 / periods_s)).astype(int)
+    rows = tempo_rows(60 / periods_s)
     steps = np.array([steps_at(heard, times_s + lag_s) for lag_s in LAGS_S])
     logits = heard.each[steps, rows, 1:].astype(np.float64)
     lengths, divisions = (softmax(x, -1).mean(0) for x in np.split(logits, [BAR_LENGTHS.size], -1))
@@ -90,7 +90,7 @@ def find_bars(heard: Heard, sensed: F32, beats: Beats, config: Config) -> Bars:
 
 def _sounding(heard: Heard, times_s: F64, config: Config) -> F64:
     """For each beat, 1 if its onsets are like those before it, falling to 0 in a lull."""
-    peaks = heard.flux * (heard.power > 10 ** (config.tracker.silence_db / 10))
+    peaks = heard.flux * (heard.power > config.tracker.silent_power)
     peaks = maximum_filter1d(peaks, round(LULL_S * FRAME_HZ))
     usual = uniform_filter1d(peaks, _USUAL_FRAMES // 5)
     usual = maximum_filter1d(usual, _USUAL_FRAMES, mode="nearest", origin=_USUAL_FRAMES // 2 - 1)

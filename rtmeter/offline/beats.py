@@ -61,7 +61,7 @@ def find_beats(
     periods = np.arange(shortest, int(60 * _TICK_HZ / hints.min_bpm) + 2)
     steps_s = STEP_S * np.arange(len(heard.tempi), dtype=np.float64)
     tempi = sum(heard.tempi[steps_at(heard, steps_s + lag_s)] for lag_s in LAGS_S) / len(LAGS_S)
-    rows = np.round(tempo_rows(60 * _TICK_HZ / periods)).astype(int)
+    rows = tempo_rows(60 * _TICK_HZ / periods)
     rates = np.log(maximum_filter1d(tempi, 3, axis=1)[:, rows] + np.float32(0.005))
     ticks = best_beats(
         gains.astype(np.float32),

@@ -19,9 +19,10 @@ def steps_at(heard: Heard, times_s: F64) -> I64:
     return np.clip(np.round(times_s / STEP_S).astype(np.int64) - 1, 0, len(heard.whole) - 1)
 
 
-def tempo_rows(rates_bpm: F64) -> F64:
-    """Fractional places in TEMPI_BPM."""
-    return np.asarray(np.clip(BINS_PER_OCTAVE * np.log2(rates_bpm / TEMPI_BPM[0]), 0, TEMPI - 1))
+def tempo_rows(rates_bpm: F64) -> I64:
+    """The nearest places in TEMPI_BPM."""
+    rows = np.round(BINS_PER_OCTAVE * np.log2(rates_bpm / TEMPI_BPM[0]))
+    return np.asarray(rows.clip(0, TEMPI - 1), np.int64)
 
 
 def sensed_changes(heard: Heard) -> F32:

@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from dsp_kernels.jit import F64
-from rtmeter.events import BeatEvent, Event, Meter, ModulationEvent, State, StateEvent
+from rtmeter.events import BeatEvent, Event, Meter, State, StateEvent
 from rtmeter.offline.count import Count
 from rtmeter.offline.levels import two_tempi
 from rtmeter.offline.methods.segmentation import Span
 from rtmeter.offline.result import Section, SectionEvent
 from rtmeter.offline.spectra import Spectra, strengths_at
-from rtmeter.tracking.classify import classify
+from rtmeter.tracking.classify import classify, modulation_between
 
 
 def _at_tempo(meter: Meter, factor: float) -> Meter:
@@ -72,19 +72,8 @@ def section_events(
         if state != earlier:
             yield StateEvent(span.start_s, state)
         if earlier and "silent" not in (earlier, state):
-            before, after = _sides(spans[i - 1], span)
-            change = classify(before, after)
-            yield ModulationEvent(
-                t=span.start_s,
-                at=span.start_s,
-                type=change.type,
-                family=change.family,
-                pivot=change.pivot,
-                ratio=change.ratio,
-                confidence=span.confidence,
-                before=before,
-                after=after,
-            )
+            sides, at_s = _sides(spans[i - 1], span), span.start_s
+            yield modulation_between(*sides, t=at_s, at=at_s, confidence=span.confidence)
         yield SectionEvent(span.start_s, span.meter, section.reliability, section)
         earlier = state
 

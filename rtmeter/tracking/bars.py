@@ -54,7 +54,8 @@ class Bars:
     def count(self) -> int:
         """The place, from 0, of the grid's next beat.
 
-        The count starts afresh each time, so it is right at once when the grid has been redrawn.
+        The count starts afresh each time, so it follows a redrawn grid at once. The last count
+        stands unless the new one is ``place_odds`` times likelier.
         """
         grid, settings, signs = self._grid, self._settings, self.signs
         heard = softmax(self._logits) + _FLOOR

@@ -32,6 +32,12 @@ class Belief:
             return Meter(label)
         return meter_of(label, self.bpm, self.beats_per_bar, self.divisions)
 
+    def is_octave_of(self, other: "Belief") -> bool:
+        """Whether one has about twice the other's tempo."""
+        if not (self.bpm and other.bpm):
+            return False
+        return abs(abs(math.log2(other.bpm / self.bpm)) - 1) < 0.06
+
     def changes_to(self, other: "Belief") -> list[int]:
         """Which kinds of change lie between the two."""
         if self.bpm is None or other.bpm is None:

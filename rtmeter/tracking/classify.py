@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
 
-from rtmeter.events import Meter
+from rtmeter.events import Meter, ModulationEvent
 
 SAME_RATE = 0.04
 _LARGEST_TERM = 7
@@ -110,3 +110,12 @@ def classify(before: Meter, after: Meter) -> Classification:
         default=None,
     )
     return Classification(kind, _FAMILIES.get(kind, "other"), pivot, _ratio(old_bpm, new_bpm))
+
+
+def modulation_between(
+    before: Meter, after: Meter, *, t: float, at: float, confidence: float
+) -> ModulationEvent:
+    change = classify(before, after)
+    return ModulationEvent(
+        t, at, change.type, change.family, change.pivot, change.ratio, confidence, before, after
+    )

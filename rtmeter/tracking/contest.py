@@ -113,7 +113,6 @@ class Contest:
     def _shared_signs(self, before: list[Evidence], now: Evidence) -> dict[str, float]:
         old, new = self.established, now.belief
         usual_template = Counter(past.template for past in before).most_common(1)[0][0]
-        octaves = abs(math.log2(new.bpm / old.bpm)) if old.bpm and new.bpm else 0.0
         return {
             "any_change": min(max(now.changes), 4.0),
             "novelty": 0.8 - float(np.sqrt(now.shape * before[0].shape).sum()),
@@ -121,7 +120,7 @@ class Contest:
             "steadiness": fmean(past.confidence for past in before) - 0.8 if old.bpm else 0.1,
             "clarity": now.confidence - 0.8 if new.bpm else 0.1 - now.confidence,
             "lasted": min(self._lasted_steps() * STEP_S, 4.0) - 1,
-            "octave": float(abs(octaves - 1) < 0.06),
+            "octave": float(old.is_octave_of(new)),
         }
 
     def _own_signs(self, before: list[Evidence], old: Belief, kind: int) -> dict[str, float]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from dsp_kernels.layers import softmax
 from rtmeter.events import BeatEvent
+from rtmeter.tracking.belief import likeliest_age_s
 from rtmeter.tracking.grid import Trace
 from rtmeter.tracking.metre import AGE_STEP_S, AGES
 
@@ -30,7 +31,7 @@ class Dating:
         score = np.interp(now_s - times_s, _AGES_S, softmax(ages)) + 0.002
         heard_s, heights = self._downbeats.near(times_s, 0.02)
         score *= np.maximum(heights, 0) + _OFF_ACCENT
-        guess_s = now_s - _AGES_S[ages.argmax()]
+        guess_s = now_s - likeliest_age_s(logits)
         earlier = [line for line in self._bar_lines if line.at < guess_s - _BEFORE_GUESS_S]
         if earlier and had_metre:
             bar_s = earlier[-1].beats_per_bar * 60 / earlier[-1].bpm

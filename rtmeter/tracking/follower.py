@@ -34,7 +34,7 @@ _FIRST_SPLIT = 1 + len(BAR_LENGTHS)
 class Follower:
     def __init__(self, config: Config) -> None:
         self._settings, self._confidence_settings = config.pulse, config.confidence
-        self._lulls = Lulls(config.tracker.silence_db, config.pulse.faintest_onsets)
+        self._lulls = Lulls(config.tracker.silent_power, config.pulse.faintest_onsets)
         self._pulse = PulseFilter(config.pulse, config.tracker)
         self._grid = Grid(config.pulse.jitter_ms / 1000)
         self._bars = Bars(self._grid, config.bars, config.tracker.beats_per_bar)

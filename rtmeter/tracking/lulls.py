@@ -10,8 +10,8 @@ _USUAL_KEEP, _USUAL_RISE = 0.985, 0.1  # each step
 class Lulls:
     """The accent network carries a beat on through a lull, but less exactly than the grid does."""
 
-    def __init__(self, silence_db: float, faintest_onsets: float) -> None:
-        self._silent_power = 10 ** (silence_db / 10)
+    def __init__(self, silent_power: float, faintest_onsets: float) -> None:
+        self._silent_power = silent_power
         self._faintest = faintest_onsets
         self._sound_s, self._onset_s = -math.inf, 0.0
         self._back_s = -math.inf

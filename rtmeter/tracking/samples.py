@@ -1,4 +1,4 @@
-"""Checks on the audio that a caller hands in."""
+"""Checks on the audio that a caller hands in, and some to warm up on."""
 
 from typing import Any
 
@@ -39,3 +39,9 @@ def as_float32(samples: NDArray[Any]) -> NDArray[np.float32]:
         raise RtmeterError(f"samples of type {samples.dtype} cannot be tracked: pass real numbers")
     half = 2.0 ** (8 * samples.dtype.itemsize - 1)
     return np.asarray(samples / half - (samples.dtype.kind == "u"), np.float32)
+
+
+def warm_up_clicks() -> NDArray[np.float64]:
+    """Enough of a beat, at LOWEST_RATE_HZ, to reach every kernel."""
+    times_s = np.arange(8 * LOWEST_RATE_HZ) / LOWEST_RATE_HZ
+    return np.sin(6000 * times_s) * np.exp(-80 * (times_s % 0.5))

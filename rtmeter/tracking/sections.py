@@ -3,9 +3,9 @@
 import math
 from dataclasses import replace
 
-from rtmeter.events import Event, MeterEvent, ModulationEvent
+from rtmeter.events import Event, MeterEvent
 from rtmeter.tracking.belief import Belief, Evidence
-from rtmeter.tracking.classify import classify
+from rtmeter.tracking.classify import modulation_between
 from rtmeter.tracking.contest import Case, Contest
 from rtmeter.tracking.dating import Dating
 from rtmeter.tracking.memory import Memory
@@ -54,8 +54,10 @@ class Sections:
         contest.push(now)
         if not contest.lead:
             self._memory.note(self.label, contest.established, now.template)
+        if max(now.changes) < self._settings.unsettled_logit:
+            return self._follow(now)
         cases = [case for case in contest.cases() if now.t - case.age_s > self._earliest_s]
-        if not cases or max(now.changes) < self._settings.unsettled_logit:
+        if not cases:
             return self._follow(now)
         recalled = self._memory.recall(now, self.label)
         if recalled and not contest.established.changes_to(recalled[1]):
@@ -96,21 +98,11 @@ class Sections:
         old = case.old
         label, new = recalled or (self._memory.add(now.belief, self.label), now.belief)
         before, after = old.meter(self.label), new.meter(label)
-        change = classify(before, after)
         at_s = self._dating.date(now.t, case.ages, had_metre=old.bpm is not None)
         self._earliest_s = max(at_s + _SHORTEST_SECTION_S, now.t)
         self.label, self._contest = label, Contest(new, _TRUSTED_STEPS if recalled else 0)
-        modulation = ModulationEvent(
-            t=now.t,
-            at=at_s,
-            type=change.type,
-            family=change.family,
-            pivot=change.pivot,
-            ratio=change.ratio,
-            confidence=1 / (1 + math.exp(-log_odds)),
-            before=before,
-            after=after,
-        )
+        confidence = 1 / (1 + math.exp(-log_odds))
+        modulation = modulation_between(before, after, t=now.t, at=at_s, confidence=confidence)
         return [modulation, self._revise(now, new)]
 
     def _revise(self, now: Evidence, belief: Belief) -> Event:

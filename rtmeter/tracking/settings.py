@@ -20,6 +20,10 @@ class TrackerSettings:
     coast_below: float = field(metadata={"range": (0.0, 0.5)})
     silence_db: float = field(metadata={"range": (-140.0, -10.0)})
 
+    @property
+    def silent_power(self) -> float:
+        return 10 ** (self.silence_db / 10)
+
     def __post_init__(self) -> None:
         if self.max_bpm < self.min_bpm:
             raise RtmeterError("tracker.max_bpm is below tracker.min_bpm: swap them")

@@ -16,7 +16,13 @@ from rtmeter.tracking.controls import check_control
 from rtmeter.tracking.follower import Follower
 from rtmeter.tracking.frontend import FRAME_HZ
 from rtmeter.tracking.hearing import Hearing
-from rtmeter.tracking.samples import LOWEST_RATE_HZ, as_float32, channels_of, check_samplerate
+from rtmeter.tracking.samples import (
+    LOWEST_RATE_HZ,
+    as_float32,
+    channels_of,
+    check_samplerate,
+    warm_up_clicks,
+)
 
 
 class Tracker:
@@ -138,5 +144,4 @@ def is_warm() -> bool:
 
 def warm_up() -> None:
     """Compile or load every kernel, so that none holds up the music."""
-    times_s = np.arange(8 * LOWEST_RATE_HZ) / LOWEST_RATE_HZ
-    Tracker(LOWEST_RATE_HZ).process(np.sin(6000 * times_s) * np.exp(-80 * (times_s % 0.5)))
+    Tracker(LOWEST_RATE_HZ).process(warm_up_clicks())

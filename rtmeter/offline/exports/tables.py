@@ -11,7 +11,13 @@ from rich.table import Table
 import rtmeter
 from rtmeter.events import ModulationEvent
 from rtmeter.offline.result import Analysis, Section
-from rtmeter.outputs.wording import clock_time, describe_meter, note_values, signature
+from rtmeter.outputs.wording import (
+    clock_time,
+    describe_levels,
+    describe_meter,
+    note_values,
+    signature,
+)
 
 EXPORT_FORMAT = 1
 
@@ -42,7 +48,7 @@ def summary_table(analysis: Analysis) -> Table:
             meter.label,
             signature(meter),
             f"{meter.bpm:.1f}" if meter.bpm else "",
-            " ".join(f"{rate_bpm:.0f}" for rate_bpm in meter.levels),
+            describe_levels(meter) if meter.levels else "",
             f"{section.reliability:.2f}",
             named(change) if change else "",
         )

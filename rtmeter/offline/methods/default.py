@@ -105,21 +105,7 @@ class _Judge:
         return edge_bpm if abs(math.log(edge_bpm / own_bpm)) < 0.25 else own_bpm
 
     def log_odds(self, first: int, edge: int, end: int) -> float:
-        signs = self.signs(first, edge, end)
-        if isinstance(signs, float):
-            return signs
-        settings = self._settings
-        return (
-            settings.sensed_weight * signs["sensed"]
-            + settings.novelty_weight * signs["novelty"]
-            + settings.support_weight * signs["support"]
-            + settings.contrast_weight * signs["contrast"]
-            - settings.octave_cost * signs["octave"]
-            - settings.threshold
-        )
-
-    def signs(self, first: int, edge: int, end: int) -> dict[str, float] | float:
-        """The evidence for a boundary, or else very low log odds if it cannot be one."""
+        """Very low if the two runs have one metre, or either is too short."""
         settings, times_s, runs = self._settings, self._times_s, ((first, edge), (edge, end))
         old, new = (self.belief(*run) for run in runs)
         if old.bpm and new.bpm:
@@ -139,14 +125,17 @@ class _Judge:
         columns = (np.minimum(times_s[side] / _COLUMN_S, len(self._decoded) - 1) for side in sides)
         before, after = (self._decoded[column.astype(int)].mean(0) for column in columns)
         metred = [side for side, belief in zip(sides, (old, new), strict=True) if belief.bpm]
-        octaves = abs(math.log2(new.bpm / old.bpm)) if old.bpm and new.bpm else 0.0
-        return {
-            "sensed": sensed,
-            "novelty": math.sqrt(max(1 - np.sqrt(before * after).sum(), 0)),
-            "support": min(float(self._clues.beats.heights[side].mean()) for side in metred),
-            "contrast": max(self._contrast(old, new, sides, kind) for kind in kinds),
-            "octave": float(abs(octaves - 1) < 0.06),
-        }
+        novelty = math.sqrt(max(1 - np.sqrt(before * after).sum(), 0))
+        support = min(float(self._clues.beats.heights[side].mean()) for side in metred)
+        contrast = max(self._contrast(old, new, sides, kind) for kind in kinds)
+        return (
+            settings.sensed_weight * sensed
+            + settings.novelty_weight * novelty
+            + settings.support_weight * support
+            + settings.contrast_weight * contrast
+            - settings.octave_cost * old.is_octave_of(new)
+            - settings.threshold
+        )
 
     def _contrast(self, old: Belief, new: Belief, sides: tuple[slice, slice], kind: int) -> float:
         """How clearly each metre wins on its own side, from 0 to 1."""
