@@ -27,7 +27,7 @@ Report = Callable[[Any], None]
 
 _CHECK_S = 0.25
 _OPENING_S = 30.0
-_CLOSING_S = 0.4
+_CLOSING_S = 0.7
 # Fewer messages than fill a pipe, so that a write to one never waits.
 _MAX_UNANSWERED = 64
 _ANSWER_EVERY = 16

@@ -25,8 +25,8 @@ if TYPE_CHECKING:
 
 # By default a clock thread can wait 5 ms for a busy thread to give up the interpreter.
 _SWITCH_INTERVAL_S = 0.0005
-_OUTPUT_TEARDOWN_S = 0.7
-_SOURCE_TEARDOWN_S = 0.5
+# For the source and the outputs together. It leaves time for a hung driver to be killed.
+_TEARDOWN_S = 1.0
 _PEAK_HALF_LIFE_S = 0.15
 _TRACKER = "the tracker"
 _SNAPSHOT_S = 0.05
@@ -226,7 +226,7 @@ class Show:
         self.status.overruns = self._intake.overruns
         for runner in self._runners:
             runner.stop()
-        deadline_s = time.perf_counter() + _OUTPUT_TEARDOWN_S
-        closed = [runner.wait(max(deadline_s - time.perf_counter(), 0)) for runner in self._runners]
-        closed.append(finish_within(_SOURCE_TEARDOWN_S, self._source.stop))
+        end_s = time.perf_counter() + _TEARDOWN_S
+        closed = [finish_within(_TEARDOWN_S, self._source.stop)]
+        closed += [runner.wait(max(end_s - time.perf_counter(), 0)) for runner in self._runners]
         self.is_stuck = not all(closed)

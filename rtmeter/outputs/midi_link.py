@@ -4,12 +4,15 @@ import os
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
-from time import perf_counter
+from time import perf_counter, sleep
 
 from rtmeter.configuration.sections import FaultSettings
 from rtmeter.drivers import Keeper, Report
 from rtmeter.errors import RtmeterError
 from rtmeter.outputs.midi_ports import MidiPort, open_port, open_virtual_port, survey
+
+# JACK hands a message on during its next period or two, and drops it if the port has gone by then.
+_LINGER_S = 0.25
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,6 +76,8 @@ class _PortDriver:
             raise RtmeterError("the port has gone")
 
     def close(self) -> None:
+        if not self._request.is_input:
+            sleep(_LINGER_S)
         self._port.close()
 
     def _pass_on(self, message: Sequence[int]) -> None:

@@ -5,7 +5,9 @@ import sys
 
 import pytest
 
+from rtmeter import load_config
 from rtmeter.controls.midi import MidiControls
+from rtmeter.outputs.midi_link import KeptPort, PortRequest
 from tests.support import RTMETER, missing, read_log, wait_until
 
 PEDAL = """
@@ -63,6 +65,23 @@ def test_a_signal_sends_stop_from_a_virtual_port_and_ends_the_log(rig, jack, pie
     assert received(rig)[-1] == "fc"
     assert read_log(log, "beat")
     assert log.read_text().endswith("}\n")
+
+
+def test_the_last_message_before_closing_always_arrives(rig, jack, monkeypatch):
+    for name, value in rig.environment.items():
+        monkeypatch.setenv(name, value)
+    # A port that closes at once loses it about one time in five.
+    for count in range(1, 16):
+        port = KeptPort(PortRequest("monitor", "jack"), load_config().faults)
+
+        def is_heard(port=port):
+            port.send(0xF8)
+            return received(rig)[-1:] == ["f8"]
+
+        wait_until(is_heard, "clock", 30)
+        port.send(0xFC)
+        port.close()
+        wait_until(lambda count=count: received(rig).count("fc") == count, f"Stop {count}", 10)
 
 
 def test_a_wrong_port_gets_the_choices(rig, jack):

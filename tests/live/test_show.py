@@ -25,7 +25,7 @@ class Broken(Output):
 
 @pytest.fixture(autouse=True)
 def patient_teardown(monkeypatch):
-    monkeypatch.setattr("rtmeter.live.show._OUTPUT_TEARDOWN_S", 30)
+    monkeypatch.setattr("rtmeter.live.show._TEARDOWN_S", 30)
 
 
 def show_of(blocks, *overrides, process=lambda block: [], **options):
@@ -46,7 +46,7 @@ def test_a_failing_output_is_reported_once_and_stops_nothing(realtime):
 
 
 def test_a_blocked_output_delays_neither_the_others_nor_the_exit(monkeypatch):
-    monkeypatch.setattr("rtmeter.live.show._OUTPUT_TEARDOWN_S", 0.1)
+    monkeypatch.setattr("rtmeter.live.show._TEARDOWN_S", 0.1)
     release = threading.Event()
     blocked, collector = Collector(), Collector()
     blocked.handle = lambda event: release.wait()
