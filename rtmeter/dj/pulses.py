@@ -26,6 +26,7 @@ PULSE = np.dtype(
 _IMPLIED = ((2, 1), (3, 1), (4, 1), (5, 1), (6, 1), (1, 2), (1, 3))
 _FASTEST_BPM = 800
 _LEAST_PLAYED = 0.7
+_LARGEST_TERM = 7
 
 
 def pulses_of(sections: Sequence["Section"]) -> Table:
@@ -64,6 +65,12 @@ def is_mixable(pulses: Table, settings: DjSettings) -> NDArray[np.bool_]:
     return np.asarray(pulses["end_s"] - pulses["start_s"] >= settings.shortest_s)
 
 
+def are_simple(a: Table, b: Table) -> NDArray[np.bool_]:
+    """For pulses of A and B, whether they put the beats in a ratio that a listener can follow."""
+    new, old = a["over"].astype(int) * b["under"], a["under"].astype(int) * b["over"]
+    return np.asarray(np.maximum(new, old) <= _LARGEST_TERM * np.gcd(new, old))
+
+
 def pair_scores(a: Table, b: Table, settings: DjSettings) -> tuple[Values, Values]:
     """For each pulse of A against each of B: a score up to 1, and the percent of pitch B needs.
 
@@ -87,9 +94,10 @@ def best_scores(a: Table, others: Sequence[bytes], settings: DjSettings) -> Valu
     b = np.frombuffer(b"".join(others), PULSE)
     owners = np.repeat(np.arange(len(others)), [len(rows) // PULSE.itemsize for rows in others])
     a, kept = a[is_mixable(a, settings)], is_mixable(b, settings)
-    b, best = b[kept], np.zeros(len(others), np.float32)
+    b, owners, best = b[kept], owners[kept], np.zeros(len(others), np.float32)
     for first in range(0, len(a), 32):
-        scores, pitch_percent = pair_scores(a[first : first + 32], b, settings)
-        scores *= np.abs(pitch_percent) <= settings.max_pitch_percent
-        np.maximum.at(best, owners[kept], scores.max(0))
+        some = a[first : first + 32]
+        scores, pitch_percent = pair_scores(some, b, settings)
+        i, j = np.nonzero(np.abs(pitch_percent) <= settings.max_pitch_percent)
+        np.maximum.at(best, owners[j], scores[i, j] * are_simple(some[i], b[j]))
     return best

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 
 from dsp_kernels.jit import F64
-from rtmeter.dj.pulses import Table, is_mixable, meter_at, pair_scores
+from rtmeter.dj.pulses import Table, are_simple, is_mixable, meter_at, pair_scores
 from rtmeter.dj.settings import DjSettings
 from rtmeter.events import Meter
 from rtmeter.outputs.wording import note_at
 from rtmeter.tracking.classify import classify
 
-_LARGEST_TERM = 7
 _MOST = 12
 _UNSTEADY_COST = 10.0  # in confidence, for each second that beats stray from a straight line
 _EDGE_COST = 0.1  # in confidence, for the far end of a section against the near one
@@ -72,7 +71,7 @@ def find_transitions(a: Side, b: Side, settings: DjSettings) -> list[Transition]
     """
     ours, theirs = (side.pulses[is_mixable(side.pulses, settings)] for side in (a, b))
     scores, pitches = pair_scores(ours, theirs, settings)
-    limit = settings.max_pitch_percent
+    is_simple, limit = are_simple(ours[:, None], theirs), settings.max_pitch_percent
     order = np.lexsort((-scores.ravel(), np.maximum(np.abs(pitches) - limit - 1, 0).ravel()))
     found: dict[object, Transition] = {}
     for i, j in zip(*np.unravel_index(order, scores.shape), strict=True):
@@ -81,7 +80,7 @@ def find_transitions(a: Side, b: Side, settings: DjSettings) -> list[Transition]
         key = ratio, _metre_of(old), _metre_of(new)
         if len(found) == _MOST or (found and abs(pitches[i, j]) > limit + 1):
             break
-        if key in found or max(ratio.numerator, ratio.denominator) > _LARGEST_TERM:
+        if key in found or not is_simple[i, j]:
             continue
         if transition := _lay(a, b, old, new, float(scores[i, j]), settings):
             found[key] = transition
