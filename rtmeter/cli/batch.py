@@ -12,7 +12,7 @@ from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from rtmeter.errors import RtmeterError
 from rtmeter.events import Event
@@ -22,6 +22,7 @@ from rtmeter.text import reason, say
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
+_worker: dict[str, Callable[[Any], Any]] = {}
 
 Analysis = Callable[[Path], Iterable[Event]]
 """Gives a file's events, and may raise RtmeterError part way. It must be picklable."""
@@ -104,9 +105,9 @@ def run_each(
         return
     # Where forking is safe, workers inherit the loaded kernels.
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    pool = ProcessPoolExecutor(min(workers, len(items)), context, _leave_signals_to_parent)
+    pool = ProcessPoolExecutor(min(workers, len(items)), context, _start_worker, (work,))
     try:
-        for future in as_completed([pool.submit(work, item) for item in items]):
+        for future in as_completed([pool.submit(_work_on, item) for item in items]):
             yield future.result()
     except BaseException as error:
         for worker in multiprocessing.active_children():
@@ -132,9 +133,15 @@ def _files_under(folder: Path, suffixes: Collection[str]) -> Iterator[tuple[Path
         yield path, path.relative_to(folder)
 
 
-def _leave_signals_to_parent() -> None:
+def _start_worker(work: Callable[[Any], Any]) -> None:
+    """Leave signals to the parent, and keep ``work``, which is too large to send with each item."""
+    _worker["work"] = work
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+def _work_on(item: object) -> Any:
+    return _worker["work"](item)
 
 
 def _run_job(job: Job, analysis: Analysis, overwrite: bool) -> Outcome:
