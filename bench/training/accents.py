@@ -10,11 +10,13 @@ from torch.nn import functional
 
 from bench.training.examples import Example, Examples
 from bench.training.fitting import fit, load
-from bench.training.lstm import LSTM
+from bench.training.lstm import LSTM, thinned
 from rtmeter.tracking.accents import BEAT_DELAY_FRAMES, DOWNBEAT_DELAY_FRAMES, OUTPUTS, PHASES
 from rtmeter.tracking.frontend import FEATURES, FRAME_HZ, GROUPS
 
 WIDTH, FRAMES, BATCH, FRESH = 96, 600, 20, 8
+# Without dropout, longer training learns the sound banks and does worse on records.
+LOST_FEATURES, LOST_FRONT, LOST_BETWEEN, LOST_TOP = 0.1, 0.2, 0.15, 0.1
 
 
 class AccentNet(nn.Module):
@@ -24,7 +26,7 @@ class AccentNet(nn.Module):
         self.register_buffer("scale", torch.tensor(scale, dtype=torch.float32))
         self.register_buffer("centre", torch.tensor(np.where(scale == 1.5, 0.9, 0.1)).float())
         self.front = nn.Linear(2 * FEATURES, WIDTH)
-        self.lstm = LSTM(WIDTH, WIDTH, 2)
+        self.lstm = LSTM(WIDTH, WIDTH, 2, dropout=LOST_BETWEEN)
         self.head = nn.Linear(WIDTH, OUTPUTS)
         self.lesson = nn.Linear(WIDTH, 24 + 8)  # tempo and place in the bar, for training alone
         for bias in (self.lstm.bias_hh_l0, self.lstm.bias_hh_l1):
@@ -32,9 +34,10 @@ class AccentNet(nn.Module):
             bias.data[:WIDTH] = -torch.linspace(0, 2.5, WIDTH)
 
     def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
-        x = (features - self.centre) * self.scale
-        x = torch.cat([x, functional.pad(x, (0, 0, 1, -1))], -1)
-        hidden = self.lstm(torch.relu(self.front(x.transpose(0, 1).contiguous())))
+        x = (features.transpose(0, 1).contiguous() - self.centre) * self.scale
+        x = thinned(x, LOST_FEATURES, self.training)
+        x = torch.relu(self.front(torch.cat([x, functional.pad(x, (0, 0, 0, 0, 1, -1))], -1)))
+        hidden = thinned(self.lstm(thinned(x, LOST_FRONT, self.training)), LOST_TOP, self.training)
         return self.head(hidden).transpose(0, 1), self.lesson(hidden).transpose(0, 1)
 
 

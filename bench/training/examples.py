@@ -72,6 +72,40 @@ def _power(spectrogram: NDArray, frames: F64, stretched: bool) -> F32:
     return halves[low].float().lerp_(halves[low + 1].float(), share).square_().numpy()
 
 
+def _retune(power: F32, bands: float) -> F32:
+    """Move a spectrogram up or down, which makes another drum of the same stroke."""
+    place = np.arange(power.shape[1])
+    source = place - bands * np.minimum((place + 1) / 34, 1)  # the low bands are wider
+    return power[:, np.clip(np.round(source).astype(int), 0, place[-1])]
+
+
+@numba.njit(fastmath=True)
+def _smear(power, keep, share):
+    """Trade a share of each band for its running mean: a slower attack and a longer ring."""
+    mean = power[0].copy()
+    for frame in power:
+        for b in range(frame.size):
+            mean[b] += (1 - keep) * (frame[b] - mean[b])
+            frame[b] += share[b] * (mean[b] - frame[b])
+
+
+def _recolour(drums: F32, rest: F32, rng: Rng) -> tuple[F32, F32]:
+    """Stems with sounds that no bank has."""
+    drums, rest = _retune(drums, rng.normal(0, 5)), _retune(rest, rng.normal(0, 3))
+    for stem, chance, most in ((drums, 0.3, 0.8), (rest, 0.4, 1.0)):
+        if rng.random() < chance:
+            share = np.minimum(rng.uniform(0.3, 1.2) * _curve(_OCTAVES[0], 1, rng), most)
+            _smear(stem, np.float32(rng.uniform(0.4, 0.88)), share)
+    if rng.random() < 0.25:  # a wall of sound, in which the bands are squeezed one by one
+        usual = rest.mean(0) + 1e-12
+        rest = np.sqrt(rest * usual) + usual * np.float32(rng.uniform(0, 0.4))
+    if rng.random() < 0.12:  # the bass drum ducks the rest, which swells between its strokes
+        kick = drums[:, :5].mean(1, keepdims=True)
+        _smear(kick, np.float32(rng.uniform(0.6, 0.85)), np.ones(1, "f4"))
+        rest /= 1 + kick / (kick.mean() + 1e-12) * np.float32(rng.uniform(0.3, 2))
+    return drums, rest
+
+
 def _changes(beats: Table) -> NDArray[np.int8]:
     changes = np.zeros((len(beats), len(KINDS)), np.int8)
     for i in np.flatnonzero(beats["number"][1:] == 1) + 1:
@@ -186,6 +220,8 @@ class Examples:
                 * _curve(octaves, 4, np.random.default_rng(seed))
                 for stem, seed in zip(("drums", "rest"), seeds, strict=False)
             )
+            if step == 1 and len(at) and seeds[0] % 5:
+                drums, rest = _recolour(drums, rest, np.random.default_rng(seeds))
             power = rest + drums * np.float32(10 ** (drums_db / 10))
             if voice_db is not None:
                 voice = self.speech[name][start * HARMONY_EVERY_FRAMES // step :][: len(at)]

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.optim.swa_utils import AveragedModel, get_ema_multi_avg_fn
 
 from rtmeter.tracking.weights import FORMAT
 
@@ -37,7 +38,11 @@ def fit(
     rate: float,
     out: Path,
 ) -> None:
-    """Minimise the sum of ``losses()``: Muon for the inner matrices, Adam for the rest."""
+    """Minimise the sum of ``losses()``: Muon for the inner matrices, Adam for the rest.
+
+    What is saved is a running mean of the weights, which does better on records than the last.
+    """
+    mean = AveragedModel(model, multi_avg_fn=get_ema_multi_avg_fn(1 - min(6 / steps, 1)))
     torch.set_flush_denormal(True)
     inner = [p for p in model.parameters() if p.ndim == 2 and min(p.shape) >= 24]
     others = [p for p in model.parameters() if not any(p is q for q in inner)]
@@ -54,11 +59,12 @@ def fit(
         for optimiser in optimisers:
             optimiser.param_groups[0]["lr"] = rate * min(step / 40, 1, 1.5 * (1.01 - step / steps))
             optimiser.step()
+        mean.update_parameters(model)
         totals = {name: totals.get(name, 0) + part.item() / 200 for name, part in parts.items()}
         if step % 200 == 0 or step == steps:
             shown = "  ".join(f"{name} {total:.3f}" for name, total in totals.items())
             print(f"step {step}  {time.monotonic() - began:.0f} s  {shown}", flush=True)
-            save(model, out)
+            save(mean.module, out)
             totals = {}
 
 

@@ -7,8 +7,12 @@ import numba
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 from dsp_kernels.layers import sigmoid, tanh
+
+# The large products are about twice as fast in bfloat16 where the CPU has it, and slow elsewhere.
+_BULK = torch.bfloat16 if torch.cpu._is_avx512_bf16_supported() else torch.float32
 
 
 @numba.njit(fastmath=True, error_model="numpy")
@@ -70,7 +74,8 @@ def _backward(gates, recurrent, cells, from_above):
 class _Layer(torch.autograd.Function):
     @staticmethod
     def forward(context, x, inward, recurrent, bias):
-        gates = torch.addmm(bias, x.flatten(0, 1), inward.T).unflatten(0, x.shape[:2])
+        x, inward = x.to(_BULK), inward.to(_BULK)
+        gates = (x @ inward.T).float().add_(bias)
         cells, hidden = torch.empty(2, len(x) + 1, x.shape[1], recurrent.shape[1])
         cells[0] = hidden[0] = 0
         _forward(gates.numpy(), recurrent.T.contiguous().numpy(), cells.numpy(), hidden.numpy())
@@ -84,19 +89,25 @@ class _Layer(torch.autograd.Function):
         del context.states
         arrays = (gates, recurrent.detach(), cells, from_above.contiguous())
         _backward(*(array.numpy() for array in arrays))
-        flat = gates.flatten(0, 1)
+        flat = gates.flatten(0, 1).to(_BULK)
         return (
-            (flat @ inward).view(x.shape),
-            flat.T @ x.flatten(0, 1),
-            flat.T @ hidden[:-1].flatten(0, 1),
-            flat.sum(0),
+            (flat @ inward).view(x.shape).float(),
+            (flat.T @ x.flatten(0, 1)).float(),
+            (flat.T @ hidden[:-1].flatten(0, 1).to(_BULK)).float(),
+            gates.sum((0, 1)),
         )
+
+
+def thinned(x: Tensor, share: float, is_training: bool) -> Tensor:
+    """Dropout that loses the same units at every step of (steps, batch, units)."""
+    return x * functional.dropout(torch.ones_like(x[:1]), share) if is_training and share else x
 
 
 class LSTM(nn.LSTM):
     """Takes (steps, batch, inputs), starts from rest, and returns the last layer's output."""
 
     def forward(self, x: Tensor) -> Tensor:
-        for inward, recurrent, bias, more in self.all_weights:
+        for layer, (inward, recurrent, bias, more) in enumerate(self.all_weights):
+            x = thinned(x, self.dropout, self.training and layer > 0)
             x = _Layer.apply(x.contiguous(), inward, recurrent, bias + more)
         return x

@@ -25,7 +25,7 @@ DIVISIONS = [(), (2,), (2, 2), (3,), (3, 2), (2, 3)]
 DRUMS, LEAD = 9, 15
 LENGTH_S = 54.0
 PIVOTS = [2 / 3, 3 / 2, 3 / 4, 4 / 3, 4 / 5, 5 / 4]
-_PROGRAMS = {
+PROGRAMS = {
     "bass": [32, 32, 33, 33, 34, 35, 36, 38, 39, 43, 58, 0, 87],
     "chords": [0, 0, 1, 2, 4, 5, 7, 16, 17, 18, 21, 24, 25, 25, 26, 27, 27, 28, 29, 30, 30, 45, 46,
                48, 61, 62, 81, 90, 105],
@@ -187,9 +187,9 @@ def generated(seed: int) -> tuple[Table, Table]:
     sections = plan(rng)
     score = compose(sections, seed=seed, looseness_s=rng.choice([0, 0.004, 0.008, 0.012, 0.018]))
     programs = {
-        (part, n): rng.choice(choices) for part, choices in _PROGRAMS.items() for n in range(12)
+        (part, n): rng.choice(choices) for part, choices in PROGRAMS.items() for n in range(12)
     }
-    gains = {part: rng.uniform(0.65, 1) for part in _PROGRAMS}
+    gains = {part: rng.uniform(0.65, 1) for part in PROGRAMS}
     notes = np.array(
         [
             (
@@ -341,7 +341,7 @@ def excerpt(song: Song, seed: int) -> tuple[Table, Table]:
     notes["velocity"] = np.clip(notes["velocity"] * rng.normal(1, 15 * spread, len(notes)), 1, 127)
     drums = notes["channel"] == DRUMS
     notes["key"][~drums] = np.clip(notes["key"][~drums] + rng.integers(-4, 5), 0, 127)
-    notes["program"][drums] = rng.choice(_PROGRAMS["drums"])
+    notes["program"][drums] = rng.choice(PROGRAMS["drums"])
     if melody is not None and rng.random() < 0.7:
         tune = notes["channel"] == melody
         notes["channel"][notes["channel"] == LEAD] = melody

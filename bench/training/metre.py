@@ -104,10 +104,12 @@ def observe(accent_net: AccentNet, examples: list[Example], rng: Rng) -> list[tu
     """The network's inputs and targets.
 
     The accent network is surer of this music than of real records. So that it is not trusted too
-    far, it often hears another example on top, and its downbeats are sometimes faded.
+    far, it often hears another example on top or runs with dropout, and its downbeats are
+    sometimes faded.
     """
     features = torch.from_numpy(np.stack([example.features for example in examples]))
-    bleed = np.maximum(rng.uniform(-0.45, 0.3, (len(examples), 1, 1)), 0).astype("f4")
+    bleed = np.maximum(rng.uniform(-0.6, 0.25, (len(examples), 1, 1)), 0).astype("f4")
+    accent_net.train(rng.random() < 0.25)
     with torch.no_grad():
         out = accent_net(features.lerp(features.roll(1, 0), torch.from_numpy(bleed)))[0]
     out[torch.from_numpy(rng.random(len(examples)) < 0.3), :, DOWNBEAT] = -3
@@ -176,6 +178,7 @@ def main() -> None:
     parser.add_argument("--steps", type=int, default=6000)
     parser.add_argument("--start", type=Path, help="weights to go on from")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--rate", type=float, default=4e-3)
     args = parser.parse_args()
     torch.manual_seed(args.seed)
     model, accent_net, rng = MetreNet(), AccentNet(), np.random.default_rng(args.seed)
@@ -193,7 +196,7 @@ def main() -> None:
             del pool[:-1200]
         return measure(model, [pool[i] for i in rng.integers(len(pool), size=BATCH)])
 
-    fit(model, losses, steps=args.steps, rate=4e-3, out=args.out)
+    fit(model, losses, steps=args.steps, rate=args.rate, out=args.out)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,8 @@ import soundfile
 from numpy.typing import NDArray
 from scipy.signal import oaconvolve, resample_poly
 
-from bench.training import material
+from bench.training import material, studio
+from bench.training.arranging import DISTORTED, SINGER, rearrange
 from bench.training.material import DRUMS, LEAD, Rng, Table
 from rtmeter.synth import voices
 from rtmeter.synth.score import Note, Part
@@ -62,6 +63,7 @@ class Sampler:
         synth.system_reset()
         for channel in range(16):
             synth.cc(channel, 7, int(rng.integers(80, 120)))
+            synth.cc(channel, 1, int(max(rng.integers(-90, 90), 0)) * (channel != DRUMS))  # vibrato
         for at_s, kind, channel, program, key, velocity in [*sorted(events), (1e9, 0, 0, 0, 0, 0)]:
             until = min(round(at_s * RATE / 64) * 64, size)
             if until > done:
@@ -106,6 +108,22 @@ def _in_a_room(audio: Audio, rng: Rng) -> Audio:
     return np.asarray(oaconvolve(audio, response.astype(np.float32))[: audio.size], np.float32)
 
 
+def _produced(notes: Table, size: int, sampler: Sampler, rng: Rng) -> Audio:
+    """The sound banks, with a singer and amplified guitars mixed in where the notes have them."""
+    pitched = notes["channel"] != DRUMS
+    sung = pitched & (notes["program"] == SINGER) & (notes["channel"] == LEAD)
+    driven = pitched & np.isin(notes["program"], DISTORTED)
+    audio = sampler.play(notes[~sung & ~driven], size, rng)
+    audio /= audio.std() + 1e-6
+    if driven.any():
+        guitars = studio.overdrive(sampler.play(notes[driven], size, rng), RATE, rng)
+        audio += guitars / (guitars.std() + 1e-6) * 10 ** (rng.normal(2, 3) / 20)
+    if sung.any():
+        voice = studio.sing(notes[sung], size, RATE, rng)
+        audio += voice / (voice.std() + 1e-6) * audio.std() * 10 ** (rng.normal(-2, 3) / 20)
+    return audio
+
+
 def render_clip(notes: Table, beats: Table, sampler: Sampler, seed: int, path: Path) -> None:
     rng = np.random.default_rng([seed, 1])
     size = int((beats["start_s"][-1] + beats["length_s"][-1]) * 10 + 3) * RATE // 10
@@ -113,7 +131,7 @@ def render_clip(notes: Table, beats: Table, sampler: Sampler, seed: int, path: P
     plain = beats["written"][0] >= 0 and rng.random() < 0.12
     for name, stem in (("drums", notes[is_drum]), ("rest", notes[~is_drum])):
         synthetic = plain or (name == "drums" and rng.random() < 0.1)
-        audio = _synthesised(stem, size, seed) if synthetic else sampler.play(stem, size, rng)
+        audio = _synthesised(stem, size, seed) if synthetic else _produced(stem, size, sampler, rng)
         audio = audio if plain else _in_a_room(audio, rng)
         bands, semitones = spectra(audio * (len(stem) > 0))
         arrays |= {f"{name}_bands": bands, f"{name}_semitones": semitones}
@@ -160,6 +178,8 @@ def main() -> None:
         notes, beats = (
             material.generated(seed) if seed % 2 else material.excerpt(songs[index], seed)
         )
+        if len(notes) > 40 and seed % 5:
+            notes = rearrange(notes, beats, np.random.default_rng([seed, 2]))
         if len(notes) > 40 and beats["start_s"][-1] > 20:
             name = f"made_{seed}_{seed // 2}" if seed % 2 else f"song_{seed}_{index}"
             render_clip(notes, beats, sampler, seed, args.out / f"{name}.npz")
