@@ -65,7 +65,7 @@ def fit(signs: np.ndarray, truths: np.ndarray, costs: np.ndarray) -> np.ndarray:
 
 def main() -> None:
     args = corpus_parser(__doc__).parse_args()
-    tracks = [track for track in load_tracks(args.corpus, args.cache) if track.truth.downbeats_s]
+    tracks = [track for track in load_tracks(args) if track.truth.downbeats_s]
     config = load_config(overrides=args.set)
     rows = [(*x, fold_of(t), t.group) for t in tracks for x in examples(t, config)]
     signs, truths, folds, groups = map(np.array, zip(*rows, strict=True))

@@ -136,7 +136,7 @@ def cross_validate(
 
 def main() -> None:
     args = corpus_parser(__doc__).parse_args()
-    tracks = load_tracks(args.corpus, args.cache)
+    tracks = load_tracks(args)
     weights, scores = cross_validate(tracks, load_config(overrides=args.set))
     for name, value in weights.items():
         print(f"{name} = {list(value) if isinstance(value, tuple) else value}")

@@ -44,7 +44,7 @@ def fit(rows: np.ndarray, costs: np.ndarray) -> np.ndarray:
 
 def main() -> None:
     args = corpus_parser(__doc__).parse_args()
-    tracks, config = load_tracks(args.corpus, args.cache), load_config(overrides=args.set)
+    tracks, config = load_tracks(args), load_config(overrides=args.set)
     each = [beat_rows(track, config) for track in tracks]
     rows, sizes = np.vstack(each), [len(some) for some in each]
     folds = np.repeat([fold_of(track) for track in tracks], sizes)

@@ -108,7 +108,7 @@ def main() -> None:
     parser = corpus_parser(__doc__)
     parser.add_argument("--only", choices=parts)
     args = parser.parse_args()
-    tracks = load_tracks(args.corpus, args.cache)
+    tracks = load_tracks(args)
     for name in [args.only] if args.only else parts:
         parts[name](tracks, args)
 

@@ -7,7 +7,7 @@ import re
 import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rtmeter.cli.batch import find_audio
@@ -49,27 +49,48 @@ def corpus_parser(description: str) -> argparse.ArgumentParser:
     )
     parser.add_argument("--cache", type=Path, default=Path("build/heard"))
     parser.add_argument("--set", action="append", default=[], metavar="SECTION.KEY=VALUE")
+    parser.add_argument(
+        "--speeds",
+        type=lambda text: [float(speed) for speed in text.split(",")],
+        default=[1.0],
+        metavar="A,B,C",
+        help="play each track at each of these speeds, which evens out luck",
+    )
     return parser
 
 
-def hear_tracks(folder: Path) -> Iterator[Track]:
+def _sped_up(truth: Annotations, speed: float) -> Annotations:
+    def sooner(times_s):
+        return times_s and tuple(time_s / speed for time_s in times_s)
+
+    sections = tuple(
+        replace(s, start_s=s.start_s / speed, end_s=s.end_s / speed, bpm=s.bpm and s.bpm * speed)
+        for s in truth.sections
+    )
+    levels = tuple(tuple(bpm * speed for bpm in rates) for rates in truth.levels_bpm)
+    return Annotations(sooner(truth.beats_s), sooner(truth.downbeats_s), sections, levels)
+
+
+def hear_tracks(folder: Path, speed: float) -> Iterator[Track]:
     for path, _ in find_audio([folder])[0]:
         with open_track(path) as recording:
-            heard = hear_through(recording.chunks, recording.samplerate)
-            truth = recording.annotations(len(heard.power) / FRAME_HZ)
-        yield Track(path.parent.name, path.stem, heard, truth)
+            heard = hear_through(recording.chunks, round(speed * recording.samplerate))
+            truth = recording.annotations(speed * len(heard.power) / FRAME_HZ)
+        yield Track(path.parent.name, path.stem, heard, _sped_up(truth, speed))
 
 
-def load_tracks(folder: Path, cache: Path) -> list[Track]:
-    """The folder's tracks, from the cache if these weights have heard them."""
-    key = hashlib.sha256(bytes(folder.resolve()))
+def load_tracks(args: argparse.Namespace) -> list[Track]:
+    """The corpus at each speed, from the cache if these weights have heard it."""
+    key, tracks = hashlib.sha256(bytes(args.corpus.resolve())), []
     for weights in sorted(FOLDER.glob("*.npz")):
         key.update(weights.read_bytes())
-    path = cache / f"heard-{key.hexdigest()[:12]}.pickle"
-    if not path.exists():
-        cache.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(pickle.dumps(list(hear_tracks(folder))))
-    return pickle.loads(path.read_bytes())
+    args.cache.mkdir(parents=True, exist_ok=True)
+    for speed in args.speeds:
+        path = args.cache / f"heard-{key.hexdigest()[:12]}-{speed}.pickle"
+        if not path.exists():
+            path.write_bytes(pickle.dumps(list(hear_tracks(args.corpus, speed))))
+        tracks += pickle.loads(path.read_bytes())
+    return tracks
 
 
 def follow(heard: Heard, follower: Follower) -> list[EventDict]:

@@ -46,9 +46,7 @@ def main() -> None:
     parser.add_argument("--sets", nargs="+", help="only these")
     parser.add_argument("--offline", action="store_true", help="score rtmeter analyze")
     args = parser.parse_args()
-    tracks = [
-        t for t in load_tracks(args.corpus, args.cache) if t.group in (args.sets or [t.group])
-    ]
+    tracks = [t for t in load_tracks(args) if t.group in (args.sets or [t.group])]
     folds, kept, known = np.array([fold_of(track) for track in tracks]), args.set, {}
 
     def scored(overrides):

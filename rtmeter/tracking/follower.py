@@ -25,9 +25,6 @@ from rtmeter.tracking.texture import Texture
 
 _ON_GRID_S = 0.06
 _ON_GRID_SHARE = 0.06
-_SETTLED_LOGIT = -2.5
-_NEW_TEMPO_LOGIT = 1.0
-_SURE = 0.85
 _FIRST_SPLIT = 1 + len(BAR_LENGTHS)
 
 
@@ -144,12 +141,11 @@ class Follower:
 
     def _read(self, silent: bool) -> None:
         reading, pulse, present = self._reading, self._pulse, self.sections.present
-        is_settled = present and present.bpm and reading.whole.item(1 + TEMPO) < _SETTLED_LOGIT
-        self._sure_s = self._sure_s + STEP_S * (self.confidence > _SURE) if present else 0.0
-        holds_octave = (
-            self._sure_s > self._settings.octave_hold_s
-            and reading.whole.item(1 + TEMPO) < _NEW_TEMPO_LOGIT
-        )
+        settings, new_tempo = self._settings, reading.whole.item(1 + TEMPO)
+        is_settled = present and present.bpm and new_tempo < settings.settled_logit
+        is_sure = self.confidence > settings.sure_confidence
+        self._sure_s = self._sure_s + STEP_S * is_sure if present else 0.0
+        holds_octave = self._sure_s > settings.octave_hold_s and new_tempo < settings.octave_logit
         pulse.steer(
             reading.tempi,
             self._grid.period_s,

@@ -14,6 +14,7 @@ from rtmeter.tracking.settings import PulseSettings, TrackerSettings
 PHASE_BINS = 64
 _SLOWEST_PERIOD_S = 60 / float(TEMPI_BPM[0])
 _BEAT_WIDTH_FRAMES = 1.2
+_USUAL_BPM = 110
 
 
 class PulseFilter:
@@ -36,7 +37,9 @@ class PulseFilter:
         )
         self._belief, self._prior = self._planes[0], self._tables[1]
         inside = (hints.min_bpm / 1.02 <= TEMPI_BPM) & (hints.max_bpm * 1.02 >= TEMPI_BPM)
-        expected = np.where(inside, (TEMPI_BPM / 110) ** settings.tilt, 1e-12)
+        octaves = np.log2(TEMPI_BPM / _USUAL_BPM)
+        odds = 2 ** (settings.tilt * octaves) * np.exp(-settings.narrowness * octaves**2)
+        expected = np.where(inside, odds, 1e-12)
         self._expected = expected.astype(np.float32)
         apart = np.abs(np.subtract.outer(range(TEMPI), range(TEMPI)))
         is_octave = np.abs(apart - BINS_PER_OCTAVE) <= 2

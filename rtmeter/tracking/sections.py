@@ -10,11 +10,10 @@ from rtmeter.tracking.contest import Case, Contest
 from rtmeter.tracking.dating import Dating
 from rtmeter.tracking.memory import Memory
 from rtmeter.tracking.metre import BAR, FREE, TEMPO, TOP
+from rtmeter.tracking.periodicity import STEP_S
 from rtmeter.tracking.settings import ChangeSettings
 
-_SHORTEST_SECTION_S = 4.0
 _REPORT_SHARE = 0.01
-_REVISE_STEPS = 6
 _TRUSTED_STEPS = 12  # how long a metre that was recalled, or set by hand, counts as having held
 _PLAUSIBLE = -3.0  # above this margin a modulation may be coming, so the metre is not revised
 
@@ -36,7 +35,7 @@ class Sections:
         """Begin with no modulation, as after a silence."""
         recalled = self._memory.recall(now, "")
         self.label = recalled[0] if recalled else self._memory.add(now.belief, "")
-        self._earliest_s, self._contest = now.t + _SHORTEST_SECTION_S, Contest(now.belief)
+        self._earliest_s, self._contest = now.t + self._settings.shortest_s, Contest(now.belief)
         return self._revise(now, now.belief)
 
     def correct(self, now: Evidence) -> Event:
@@ -99,7 +98,7 @@ class Sections:
         label, new = recalled or (self._memory.add(now.belief, self.label), now.belief)
         before, after = old.meter(self.label), new.meter(label)
         at_s = self._dating.date(now.t, case.ages, had_metre=old.bpm is not None)
-        self._earliest_s = max(at_s + _SHORTEST_SECTION_S, now.t)
+        self._earliest_s = max(at_s + self._settings.shortest_s, now.t)
         self.label, self._contest = label, Contest(new, _TRUSTED_STEPS if recalled else 0)
         confidence = 1 / (1 + math.exp(-log_odds))
         modulation = modulation_between(before, after, t=now.t, at=at_s, confidence=confidence)
@@ -119,7 +118,7 @@ class Sections:
         kinds = self.present.changes_to(belief)
         is_flicker = kinds == [TOP] and self._contest.lead > 0
         self._doubts = self._doubts + 1 if kinds and not is_flicker else 0
-        if self._doubts >= _REVISE_STEPS:
+        if self._doubts >= round(self._settings.revise_s / STEP_S):
             return [self._revise(now, belief)]
         if TEMPO in kinds or FREE in kinds:
             return []

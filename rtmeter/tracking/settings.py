@@ -44,11 +44,15 @@ class PulseSettings:
     phase_weight: float = field(metadata={"range": (0.0, 2.0)})
     tempo_weight: float = field(metadata={"range": (0.01, 2.0)})
     tilt: float = field(metadata={"range": (-4.0, 4.0)})
+    narrowness: float = field(metadata={"range": (0.0, 8.0)})
+    settled_logit: float = field(metadata={"range": (-10.0, 10.0)})
     other_tempi: float = field(metadata={"range": (0.0001, 1.0)})
     redraw_mass: float = field(metadata={"range": (0.0, 1.0)})
     faintest_beat: float = field(metadata={"range": (0.0, 1.0)})
     faintest_onsets: float = field(metadata={"range": (0.0, 0.9)})
     octave_hold_s: float = field(metadata={"range": (0.0, 100_000.0)})
+    octave_logit: float = field(metadata={"range": (-10.0, 10.0)})
+    sure_confidence: float = field(metadata={"range": (0.0, 1.0)})
 
 
 @dataclass(frozen=True, slots=True)
@@ -118,5 +122,7 @@ class ChangeSettings:
     least_age_s: float = field(metadata={"range": (0.0, 6.0)})
     counted_share: float = field(metadata={"range": (0.0, 1.0)})
     patience_s: float = field(metadata={"range": (0.0, 6.5)})
+    shortest_s: float = field(metadata={"range": (1.0, 120.0)})
+    revise_s: float = field(metadata={"range": (0.2, 30.0)})
     known_odds: float = field(metadata={"range": (1.01, 1000.0)})
     template_odds: float = field(metadata={"range": (1.0, 1000.0)})
