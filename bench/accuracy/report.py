@@ -91,7 +91,7 @@ def ablation(tracks, args) -> None:
         return headline(tracks, cross_validate(tracks, config, without=without)[1])
 
     with patch.object(periodicity, "SCALES_S", np.full(3, periodicity.SCALES_S[1])):
-        one_scale = list(hear_tracks(args.corpus))
+        one_scale = [t for speed in args.speeds for t in hear_tracks(args.corpus, speed)]
     rows = {
         "Whole": row(tracks),
         "No NMF or HMM": row(
