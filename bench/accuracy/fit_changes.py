@@ -87,12 +87,12 @@ def gather(track: Track, config: Config) -> list[Bag]:
     ]
 
 
-def fit(bags: list[Bag], without: Collection[str]) -> np.ndarray:
+def fit(bags: list[Bag], without: Collection[str], copies: float) -> np.ndarray:
     rows, handicaps = np.vstack([b.rows for b in bags]), np.concatenate([b.handicaps for b in bags])
     owner = np.repeat(np.arange(len(bags)), [len(bag.rows) for bag in bags])
     sides = np.array([1.0 if bag.is_change else -1.0 for bag in bags])
     costs, stiffness = (
-        np.array([bag.weight for bag in bags]),
+        np.array([bag.weight / copies for bag in bags]),
         _PULL / np.where(START, START, 3) ** 2,
     )
 
@@ -124,11 +124,12 @@ def cross_validate(
 ) -> tuple[dict, list[TrackScore]]:
     """The weights fitted on every track, and each track's score under those fitted without it."""
     bags = [gather(track, config) for track in tracks]
+    copies = len(tracks) / len({(t.group, t.name) for t in tracks})  # one for each speed
 
     def fitted(left_out: int | None) -> dict:
         pairs = zip(tracks, bags, strict=True)
         kept = [bag for track, some in pairs if fold_of(track) != left_out for bag in some]
-        return as_settings(fit(kept, without))
+        return as_settings(fit(kept, without, copies))
 
     configs = [replace(config, changes=replace(config.changes, **fitted(k))) for k in range(FOLDS)]
     return fitted(None), [score_tracks([track], configs[fold_of(track)])[0] for track in tracks]
