@@ -68,7 +68,8 @@ def find_bars(heard: Heard, sensed: F32, beats: Beats, config: Config) -> Bars:
     repeats -= repeats.max(1, keepdims=True)
     scores += settings.repeat_weight * repeats[:, _LENGTH - BAR_LENGTHS[0]]
     scores += settings.six_eight_bias * np.outer(compound, _LENGTH == 2)
-    scores += np.log(odds)[:, None] * (_PLACE == 0) - _NEVER * ~np.isin(_LENGTH, expected)
+    scores += _with_next_bar(np.log(odds), settings.next_bar_share) * (_PLACE == 0)
+    scores -= _NEVER * ~np.isin(_LENGTH, expected)
     beating = np.log((beats.heights * sounding + 0.02) / (settings.faint_beat + 0.02))
     scores[:, -1] = -2 * beating - periods_s * np.log((metred + 0.02) / (1.02 - metred)) / 2 - 0.5
     relief = settings.sensed_relief * np.sqrt(sensed[steps_at(heard, times_s)].max(1))
@@ -86,6 +87,16 @@ def find_bars(heard: Heard, sensed: F32, beats: Beats, config: Config) -> Bars:
     logits = np.log(lengths + 0.001) * config.bars.length_weight
     lengths = softmax(uniform_filter1d(repeats, 8, 0) + logits, 1)
     return Bars(_LENGTH[path], _PLACE[path], _DIVISION[path], lengths, divisions)
+
+
+def _with_next_bar(values: F64, share: float) -> F64:
+    """For each beat and state, a blend of the beat's value and that of the beat one bar later.
+
+    The accent network hears only the past, so it keeps to an old count for a while.
+    """
+    own = np.arange(len(values))[:, None]
+    later = np.where(own + _LENGTH < len(values), own + _LENGTH, own)
+    return np.asarray((1 - share) * values[own] + share * values[later])
 
 
 def _sounding(heard: Heard, times_s: F64, config: Config) -> F64:

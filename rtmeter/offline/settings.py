@@ -22,6 +22,7 @@ class AnalysisSettings:
     length_weight: float = field(metadata=_WEIGHT)
     division_weight: float = field(metadata=_WEIGHT)
     repeat_weight: float = field(metadata=_WEIGHT)
+    next_bar_share: float = field(metadata={"range": (0.0, 1.0)})
     six_eight_bias: float = field(metadata=_WEIGHT)
     switch_cost: float = field(metadata=_WEIGHT)
     slip_cost: float = field(metadata=_WEIGHT)

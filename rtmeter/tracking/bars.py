@@ -39,17 +39,23 @@ class Bars:
         )
         self._repetition = Repetition(settings.repeat_keep)
         self._logits = np.zeros(len(_LENGTHS), np.float32)
-        self._is_compound = False
+        self._is_compound = self._is_regrouped = False
         self._first = 0  # the last downbeat, in the grid's count
         self.per_bar = 4 if 4 in expected else expected[0]
         self.shares = [0.0] * len(_LENGTHS)
         self.signs = np.zeros((self._weights.size, len(_LENGTHS)))
 
-    def hear(self, logits: F32, timbre: F32, is_compound: bool) -> None:
-        """Take a step's frames, and the metre network's view of the bar's length."""
+    def hear(self, logits: F32, timbre: F32, *, is_compound: bool, is_regrouped: bool) -> None:
+        """Take a step's frames, and the metre network's view of the bar's length.
+
+        Eighths that are regrouped in threes are usually 6/8, which is said before it can be heard.
+        """
         self._logits = logits.copy()
         self._repetition.push(timbre)
-        self._is_compound = is_compound
+        was_regrouped = self._is_regrouped
+        self._is_compound, self._is_regrouped = is_compound, is_compound and is_regrouped
+        if self._is_regrouped and not was_regrouped:
+            self.count()  # the modulation may be announced before the next beat
 
     def count(self) -> int:
         """The place, from 0, of the grid's next beat.
@@ -68,6 +74,8 @@ class Bars:
         signs[2, TWO] = _halfway_accent(ones[ones >= 0].tolist()) if self._is_compound else 0
         signs[3:] = self._repetition.at_lengths(grid.times_s)
         shares = softmax((self._weights @ signs + self._biases).astype(np.float32)).tolist()
+        if self._is_regrouped:
+            _favour_two(shares, settings.regrouped_odds)
         best, held = shares.index(max(shares)), _LENGTHS.index(self.per_bar)
         best = held if shares[held] * settings.hold_odds >= shares[best] else best
         self.per_bar, self.shares = _LENGTHS[best], shares
@@ -77,6 +85,13 @@ class Bars:
         )
         self._first = grid.count - place
         return place
+
+
+def _favour_two(shares: list[float], odds: float) -> None:
+    """Multiply the odds of two beats against four, and leave the other lengths alone."""
+    two, four = odds * shares[TWO], shares[FOUR]
+    scale = (shares[TWO] + four) / (two + four + 1e-30)
+    shares[TWO], shares[FOUR] = two * scale, four * scale
 
 
 def _halfway_accent(downbeats: list[float]) -> float:

@@ -153,8 +153,13 @@ class Follower:
             holds_octave=holds_octave,
         )
         logits = reading.each[round(pulse.row)]
-        self._bars.hear(logits[1:_FIRST_SPLIT], reading.timbre, self.texture.is_compound)
         self.texture.push(reading.flux, logits[_FIRST_SPLIT:], 60 / pulse.period_s, silent=silent)
+        self._bars.hear(
+            logits[1:_FIRST_SPLIT],
+            reading.timbre,
+            is_compound=self.texture.is_compound,
+            is_regrouped=self.sections.is_regrouped(60 / pulse.period_s),
+        )
         support, entropy = self._grid.support, self.texture.metergram.entropy
         self.signs = Signs(reading.metred, pulse.agreement, pulse.mass, support, entropy)
         self.confidence = 0.0 if silent else confidence_of(self.signs, self._confidence_settings)

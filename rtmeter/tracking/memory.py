@@ -4,7 +4,7 @@ from collections import deque
 from dataclasses import dataclass, replace
 
 from rtmeter.tracking.belief import Belief, Evidence
-from rtmeter.tracking.classify import section_label
+from rtmeter.tracking.classify import same_rate, section_label
 from rtmeter.tracking.metre import FREE, TEMPO
 from rtmeter.tracking.settings import ChangeSettings
 
@@ -50,6 +50,12 @@ class Memory:
             if odds > best_odds:
                 best, best_odds = (label, replace(known.belief, bpm=now.belief.bpm)), odds
         return best
+
+    def has_twelve_eight(self, bpm: float) -> bool:
+        return any(
+            (old.beats_per_bar, old.divisions[:1]) == (4, (3,)) and same_rate(old.bpm or 0, bpm)
+            for old in (known.belief for known in self._known.values())
+        )
 
     def add(self, belief: Belief, leaving: str) -> str:
         """A new label. When there are too many, the oldest is forgotten."""

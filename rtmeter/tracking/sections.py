@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from rtmeter.events import Event, MeterEvent
 from rtmeter.tracking.belief import Belief, Evidence
-from rtmeter.tracking.classify import modulation_between
+from rtmeter.tracking.classify import modulation_between, same_rate
 from rtmeter.tracking.contest import Case, Contest
 from rtmeter.tracking.dating import Dating
 from rtmeter.tracking.memory import Memory
@@ -25,6 +25,7 @@ class Sections:
         self._dating, self._settings, self._caution = dating, settings, caution
         self._memory = Memory(settings)
         self._contest = Contest(Belief())
+        self._left = Belief()  # the metre before the last modulation
         self._earliest_s = 0.0  # no modulation is dated before this
         self._doubts = 0
         self._reported_bpm = 0.0
@@ -33,7 +34,7 @@ class Sections:
 
     def open(self, now: Evidence) -> Event:
         """Begin with no modulation, as after a silence."""
-        recalled = self._memory.recall(now, "")
+        recalled, self._left = self._memory.recall(now, ""), Belief()
         self.label = recalled[0] if recalled else self._memory.add(now.belief, "")
         self._earliest_s, self._contest = now.t + self._settings.shortest_s, Contest(now.belief)
         return self._revise(now, now.belief)
@@ -47,6 +48,13 @@ class Sections:
 
     def hears_new_tempo(self, now: Evidence) -> bool:
         return now.t - now.age_s > self._earliest_s and now.changes[TEMPO] > 2 + self._caution
+
+    def is_regrouped(self, bpm: float) -> bool:
+        """Whether a beat is three eighths of this section or the last, and not a known 12/8."""
+        return any(
+            old.divisions[:1] == (2,) and same_rate(old.bpm or 0, 1.5 * bpm)
+            for old in (self._contest.established, self._left)
+        ) and not self._memory.has_twelve_eight(bpm)
 
     def step(self, now: Evidence) -> list[Event]:
         contest = self._contest
@@ -94,7 +102,7 @@ class Sections:
     def _modulate(
         self, now: Evidence, case: Case, log_odds: float, recalled: tuple[str, Belief] | None
     ) -> list[Event]:
-        old = case.old
+        self._left = old = case.old
         label, new = recalled or (self._memory.add(now.belief, self.label), now.belief)
         before, after = old.meter(self.label), new.meter(label)
         at_s = self._dating.date(now.t, case.ages, had_metre=old.bpm is not None)

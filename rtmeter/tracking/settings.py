@@ -65,6 +65,7 @@ class BarSettings:
     count_weight: float = field(metadata=_WEIGHT)
     repeat_weights: tuple[float, float, float, float] = field(metadata=_WEIGHT)
     six_eight_weight: float = field(metadata=_WEIGHT)
+    regrouped_odds: float = field(metadata={"range": (1.0, 100_000.0)})
     repeat_keep: float = field(metadata={"range": (0.0, 0.99)})
     length_biases: tuple[float, float, float, float, float, float] = field(
         metadata={"range": (-30.0, 30.0)}

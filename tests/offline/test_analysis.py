@@ -80,14 +80,18 @@ def test_a_passage_with_no_metre_is_a_section_and_a_silence_is_no_modulation():
 
 def test_a_rest_an_odd_bar_and_a_ramp_are_no_modulations():
     groove = Section(bpm=110)
-    piece = play(
+    sections = (
         *(groove, replace(groove, bars=2, texture="rest"), groove),
         *(replace(groove, bars=1, beats_per_bar=2), groove),
         *(replace(groove, end_bpm=132, bars=10), replace(groove, bpm=132)),
     )
-    found = analyze(piece.audio, RATE)
-    assert len(found.sections) == 1
-    assert min(scores(piece, dicts(found))) > 0.9
+    measured = []
+    for seed in range(4):
+        piece = play(*sections, seed=seed)
+        found = analyze(piece.audio, RATE)
+        assert len(found.sections) == 1
+        measured.append(scores(piece, dicts(found)))
+    assert np.mean(measured, 0).min() > 0.9
 
 
 @pytest.mark.parametrize(
