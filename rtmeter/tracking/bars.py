@@ -53,8 +53,8 @@ class Bars:
         self._logits = logits.copy()
         self._repetition.push(timbre)
         was_regrouped = self._is_regrouped
-        self._is_compound, self._is_regrouped = is_compound, is_compound and is_regrouped
-        if self._is_regrouped and not was_regrouped:
+        self._is_compound, self._is_regrouped = is_compound, is_regrouped
+        if is_regrouped and not was_regrouped:
             self.count()  # the modulation may be announced before the next beat
 
     def count(self) -> int:

@@ -154,11 +154,12 @@ class Follower:
         )
         logits = reading.each[round(pulse.row)]
         self.texture.push(reading.flux, logits[_FIRST_SPLIT:], 60 / pulse.period_s, silent=silent)
+        is_compound = self.texture.is_compound
         self._bars.hear(
             logits[1:_FIRST_SPLIT],
             reading.timbre,
-            is_compound=self.texture.is_compound,
-            is_regrouped=self.sections.is_regrouped(60 / pulse.period_s),
+            is_compound=is_compound,
+            is_regrouped=is_compound and self.sections.is_regrouped(60 / pulse.period_s),
         )
         support, entropy = self._grid.support, self.texture.metergram.entropy
         self.signs = Signs(reading.metred, pulse.agreement, pulse.mass, support, entropy)
