@@ -21,7 +21,7 @@ from rtmeter.dj.profile import profile_of
 from rtmeter.dj.ranking import rhythm_distances
 from rtmeter.dj.rhythm import rhythm_of
 from rtmeter.dj.transitions import Side, find_transitions
-from rtmeter.offline.listening import listen
+from rtmeter.offline.input import listen
 from rtmeter.synth.pieces import Section, make_piece
 
 RATE = 24_000
@@ -58,7 +58,7 @@ def _play(section: Section, seed: int):
 def _side(piece, folder: Path, config) -> Side:
     soundfile.write(folder / "track.wav", piece.audio, RATE)
     profile = profile_of(folder / "track.wav", config)
-    return Side(profile.pulses, profile.beats)
+    return Side(profile.pulses, profile.beats, profile.entry.phrases)
 
 
 def pivots(corpus, config, folder) -> None:

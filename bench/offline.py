@@ -12,11 +12,11 @@ import soundfile
 from bench.accuracy.tracks import corpus_parser, markdown
 from rtmeter import load_config
 from rtmeter.cli.batch import find_audio, run_each
+from rtmeter.configuration.offline import METHODS
 from rtmeter.evaluation.annotations import read_annotations
 from rtmeter.evaluation.scores import pool_scores, score_events
 from rtmeter.offline.analysis import interpret, warm_up
-from rtmeter.offline.listening import listen
-from rtmeter.offline.settings import METHODS
+from rtmeter.offline.input import listen
 
 _CHANGING = ("band", "edits", "songs")
 _MEASURES = {

@@ -34,12 +34,12 @@ from bench.peers import Listener, aubio_listener, blocks_of, cpu_of, load, our_l
 from dsp_kernels.jit import F32
 from rtmeter import RtmeterError, Tracker, load_config
 from rtmeter.cli.options import seconds, whole_number
+from rtmeter.cli.terminal import TerminalView
 from rtmeter.evaluation.annotations import Annotations
 from rtmeter.evaluation.cost import pool_costs, time_blocks
 from rtmeter.evaluation.material import Recording
 from rtmeter.evaluation.realtime import play, summarise
 from rtmeter.evaluation.runs import preamble
-from rtmeter.outputs.terminal import TerminalView
 from rtmeter.text import printable
 from rtmeter.tracking.tracker import warm_up
 
@@ -69,7 +69,7 @@ class Setup:
 def cpu(setup: Setup) -> Iterator[Figure]:
     ours, theirs = _race(setup, (our_listener, 512), (aubio_listener, 512))
     detail = f"{ours:.2f} against {theirs:.2f} ms/s"
-    yield Figure("CPU at 512 frames, times aubio's", ours / theirs, 2.5, detail)
+    yield Figure("CPU at 512 frames, times aubio's", ours / theirs, 2.0, detail)
 
 
 def small_blocks(setup: Setup) -> Iterator[Figure]:

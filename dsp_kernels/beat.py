@@ -1,8 +1,8 @@
-"""A line through past beats, the accents on them, and a filter over (bar length, place)."""
+"""A line through past beats, and the accents on them."""
 
 import numpy as np
 
-from dsp_kernels.jit import F32, F64, I64, kernel
+from dsp_kernels.jit import F32, F64, kernel
 
 
 @kernel
@@ -37,32 +37,6 @@ def fit_line(times: F64, weights: F64, jitter: float) -> tuple[float, float]:
 
 
 @kernel
-def filter_bars(odds: F64, lengths: I64, prior: F64, switch: float, slip: float) -> F64:
-    """The belief over (bar length, place) after some beats, given each one's downbeat ``odds``.
-
-    At a bar line a share ``switch`` draws a new length from ``prior``. On any beat a share ``slip``
-    starts a new bar early or stays on the last beat, which absorbs an odd bar.
-    """
-    belief = np.zeros((lengths.size, lengths.max()))
-    for m in range(lengths.size):
-        belief[m, : lengths[m]] = prior[m] / lengths[m]
-    for beat_odds in odds:
-        ending = 0.0
-        for m in range(lengths.size):
-            ending += belief[m, lengths[m] - 1]
-        for m in range(lengths.size):
-            row, last = belief[m], lengths[m] - 1
-            done, early = row[last], slip * np.sum(row[:last])
-            for place in range(last, 0, -1):
-                row[place] = (1 - slip) * row[place - 1]
-            row[last] += slip * done
-            row[0] = (1 - slip) * ((1 - switch) * done + switch * ending * prior[m]) + early
-            row[0] *= beat_odds
-        belief /= np.sum(belief)
-    return belief
-
-
-@kernel
 def measure_bumps(
     ring: F32, newest: int, times: F64, rate: float, delay: float, reach: float
 ) -> tuple[F64, F64]:
@@ -88,14 +62,3 @@ def measure_bumps(
             moment += ring[i % ring.size] * (i - peak)
         heard[n], heights[n] = (peak + moment / area - delay) / rate, ring[peak % ring.size]
     return heard, heights
-
-
-@kernel
-def downbeat_odds(beats: F64, downbeats: F64, floor: float, weight: float) -> F64:
-    """Each beat's odds of being a downbeat, from both accents' heights; 1 if not yet heard."""
-    odds = np.ones(beats.size)
-    for i in range(beats.size):
-        if downbeats[i] >= 0:
-            share = min(max(downbeats[i] / max(beats[i], 0.3), floor), 0.95)
-            odds[i] = (3 * share / (1 - share)) ** weight
-    return odds

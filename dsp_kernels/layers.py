@@ -104,3 +104,8 @@ def copy(source: F32, target: F32) -> None:
     """Fill the start of ``target``. Numba's own slice assignment is several times slower."""
     for i in range(source.size):
         target[i] = source[i]
+
+
+def pad_columns(matrix: F32, multiple: int) -> F32:
+    padded = np.pad(matrix, ((0, 0), (0, -matrix.shape[1] % multiple)))
+    return np.ascontiguousarray(padded, np.float32)

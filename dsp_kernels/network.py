@@ -3,17 +3,28 @@
 import numpy as np
 
 from dsp_kernels.jit import F32, I8, I64, kernel
-from dsp_kernels.layers import TILE, add_bias, byte_dense, copy, lstm_update, multiply, softmax
+from dsp_kernels.layers import (
+    TILE,
+    add_bias,
+    byte_dense,
+    copy,
+    lstm_update,
+    multiply,
+    sigmoid,
+    softmax,
+)
 from dsp_kernels.simd import LANES, load, spread, store
 
 
 @kernel
-def accent_step(features: F32, norm: F32, weights: I8, affine: F32, state: F32, out: F32) -> None:
+def recurrent_step(
+    features: F32, norm: F32, weights: I8, affine: F32, state: F32, out: F32
+) -> None:
     """A dense layer on this frame and the last, two LSTM layers, and a head.
 
     ``norm`` is the features' centre and scale, and the layers are stacked as ``byte_dense`` takes
     them. ``state`` is both frames, the first layer's output, both hidden states and both cells.
-    The first five outputs are probabilities on their own, and the others are one distribution.
+    ``out`` gets the logits, of which there are at most TILE.
     """
     n = features.size
     width = (state.size - 2 * n) // 5
@@ -32,9 +43,17 @@ def accent_step(features: F32, norm: F32, weights: I8, affine: F32, state: F32, 
         lstm_update(work, cell, x[width:])
         tile, row = tile + work.size // TILE, row + work.size // TILE * x.size
     byte_dense(weights[row:], affine[2 * tile :], layers[2 * width : 3 * width], work[:TILE])
-    for i in range(5):
-        out[i] = 1 / (1 + np.exp(-work[i]))
-    copy(softmax(work[5 : out.size]), out[5:])
+    copy(work[: out.size], out)
+
+
+@kernel
+def accent_step(features: F32, norm: F32, weights: I8, affine: F32, state: F32, out: F32) -> None:
+    """``recurrent_step``, as probabilities. The LANES after the first five are one distribution."""
+    recurrent_step(features, norm, weights, affine, state, out)
+    phases = softmax(out[5 : 5 + LANES])
+    for i in range(out.size):
+        out[i] = sigmoid(out[i])
+    copy(phases, out[5:])
 
 
 @kernel

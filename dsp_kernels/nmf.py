@@ -1,4 +1,4 @@
-"""Online sparse NMF under the Kullback-Leibler divergence, and an HMM over its activations."""
+"""Online sparse NMF under the Kullback-Leibler divergence."""
 
 import numpy as np
 
@@ -6,7 +6,6 @@ from dsp_kernels.jit import F32, kernel
 
 TINY = np.float32(1e-7)
 SPARSITY, ROUNDS = 0.3, 6
-SWITCH, EMISSION_WEIGHT = 0.01, 0.7
 SLIDE_BINS = 0.15
 MEMORY_STEPS = 50
 
@@ -78,36 +77,22 @@ def slide(template: F32, frame: F32, limit: float) -> float:
 
 
 @kernel
-def hmm_forward(belief: F32, activations: F32, switch: float, weight: float) -> None:
-    """One step of a forward filter with a state for each template, emitting its activation."""
-    for k in range(belief.size):
-        expected = (1 - switch) * belief[k] + switch / belief.size
-        belief[k] = expected * (activations[k] + 0.02) ** weight
-    belief /= np.sum(belief)
-
-
-@kernel
 def template_step(
-    metergram: F32, templates: F32, belief: F32, use: F32, least_fit: float
-) -> tuple[float, int, F32]:
-    """Explain the metergram's rows, step the HMM and, if they fit well enough, learn from them.
+    metergram: F32, templates: F32, use: F32, idle: F32, activations: F32, least_fit: float
+) -> float:
+    """Explain the metergram's rows and, if they fit well enough, learn from them. Return the fit.
 
-    ``use`` sums each template's belief, and a well-used one learns more slowly. Returns the fit,
-    the likeliest template, and the templates' mean under the belief.
+    ``use`` sums each template's activation, and a well-used one learns more slowly. ``idle`` counts
+    the steps since each was the most active in a frame that fitted.
     """
     frame = metergram.reshape(-1) / np.float32(len(metergram))
-    activations, rates = np.empty_like(belief), np.empty_like(belief)
-    fit = activate(frame, templates, SPARSITY, ROUNDS, activations)
-    hmm_forward(belief, activations, SWITCH, EMISSION_WEIGHT)
-    best, mean = int(np.argmax(belief)), np.zeros_like(frame)
-    for k in range(belief.size):
-        use[k] += belief[k]
-        rates[k] = activations[k] * belief[k] / min(use[k] + 1, MEMORY_STEPS)
+    fit, rates = activate(frame, templates, SPARSITY, ROUNDS, activations), np.empty_like(use)
+    best = int(np.argmax(activations))
+    for k in range(use.size):
+        use[k] += activations[k]
+        idle[k] = 0 if k == best and fit >= least_fit else idle[k] + 1
+        rates[k] = activations[k] ** 2 / min(use[k] + 1, MEMORY_STEPS)
     if fit >= least_fit:
         learn(frame, templates, activations, rates)
         slide(templates[best], frame, SLIDE_BINS)
-    for k in range(belief.size):
-        template, share = templates[k], belief[k]
-        for b in range(frame.size):
-            mean[b] += share * template[b]
-    return fit, best, mean
+    return fit

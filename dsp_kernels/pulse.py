@@ -6,7 +6,8 @@ from dsp_kernels.jit import F32, kernel
 from dsp_kernels.simd import LANES, load, spread, store, total
 
 USUAL_BEAT = 0.1  # the beat output's mean over all frames
-HOME_ROWS = 4.8
+OCTAVE_ROWS, HOME_ROWS, NEAR_ROWS = 24, 4.8, 2.5
+FAINTEST_TEMPO, FOLDED_SHARE = 1e-4, 0.5
 
 
 @kernel
@@ -123,21 +124,56 @@ def pulse_step(planes: F32, tables: F32, accents: F32) -> tuple[float, float, fl
     odds = (beat / (1 - beat) * (1 - USUAL_BEAT) / USUAL_BEAT) ** tables[2, 2]
     advance_phases(belief, tables[0], drift)
     anywhere, on_beat = float(tables[2, 3]), float(tables[2, 4])
-    weigh_phases(belief, accents[5:], phase_weight, planes[1], odds, tables[1], anywhere, on_beat)
+    phases = accents[5 : 5 + LANES]
+    weigh_phases(belief, phases, phase_weight, planes[1], odds, tables[1], anywhere, on_beat)
     return strongest_pulse(belief)
 
 
 @kernel
+def fold_tempi(tempi: F32, slowest: float, fastest: float, home: float, out: F32) -> None:
+    """Move the belief in tempi outside a range of rows to the octave inside it, if there is one.
+
+    A row may be a little outside, unless it is near an octave of ``home`` that is itself outside.
+    """
+    inside = np.empty(tempi.size, np.bool_)
+    for k in range(tempi.size):
+        octave = home + OCTAVE_ROWS * np.round((k - home) / OCTAVE_ROWS)
+        row = octave if abs(k - octave) <= NEAR_ROWS else k
+        inside[k] = slowest <= row <= fastest and slowest - 1 <= k <= fastest + 1
+    for k in range(tempi.size):
+        out[k] = tempi[k] + FAINTEST_TEMPO if inside[k] else 0
+        for other in range(k % OCTAVE_ROWS, tempi.size * inside[k], OCTAVE_ROWS):
+            out[k] += 0 if inside[other] else FOLDED_SHARE * tempi[other]
+
+
+@kernel
 def weigh_tempi(
-    belief: F32, tempi: F32, expected: F32, home: float, away: float, weight: float, prior: F32
+    belief: F32,
+    tempi: F32,
+    memory: F32,
+    expected: F32,
+    home: float,
+    away: float,
+    lead: float,
+    weight: float,
+    prior: F32,
 ) -> None:
-    """``prior`` = ``tempi`` x ``expected``, x ``away`` off the row ``home``; weigh it in."""
-    mass = 0.0
+    """``prior`` = ``tempi`` x ``expected``, x ``away`` off the row ``home``; weigh it in.
+
+    An octave of home is shut out unless it has ``lead`` times as much ``memory`` around it.
+    """
+    row, mass = round(home), 0.0
+    own = np.sum(memory[max(row - 1, 0) : max(row + 2, 0)])
     for k in range(prior.size):
-        prior[k] = (tempi[k] + 1e-4) * expected[k] * (away if abs(k - home) > HOME_ROWS else 1)
+        octave = row + (OCTAVE_ROWS if k > row else -OCTAVE_ROWS)
+        factor = away if abs(k - home) > HOME_ROWS else 1.0
+        if abs(k - octave) <= NEAR_ROWS:
+            rival = np.sum(memory[max(octave - 1, 0) : max(octave + 2, 0)])
+            factor *= 1e-6 if rival < lead * own else 1
+        prior[k] = tempi[k] * expected[k] * factor + 1e-16
         mass += prior[k]
     for k in range(prior.size):
         prior[k] /= mass
-        factor = spread(float(prior[k]) ** weight)
+        power = spread(float(prior[k]) ** weight)
         for at in range(k * belief.shape[1], (k + 1) * belief.shape[1], LANES):
-            store(belief, at, load(belief, at) * factor)
+            store(belief, at, load(belief, at) * power)

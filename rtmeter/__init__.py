@@ -11,6 +11,7 @@ from rtmeter.errors import RtmeterError
 if TYPE_CHECKING:
     from rtmeter.configuration import Config, load_config
     from rtmeter.offline.analysis import analyze
+    from rtmeter.setlists.loader import load_setlist
     from rtmeter.symbolic.weights import inner_metric_weights
     from rtmeter.tracking.tracker import Tracker
 
@@ -23,6 +24,7 @@ __all__ = [
     "analyze",
     "inner_metric_weights",
     "load_config",
+    "load_setlist",
 ]
 
 # Imported on first use, so that the command line starts without NumPy and Numba.
@@ -31,6 +33,7 @@ _HOMES = {
     "Config": "rtmeter.configuration",
     "inner_metric_weights": "rtmeter.symbolic.weights",
     "load_config": "rtmeter.configuration",
+    "load_setlist": "rtmeter.setlists.loader",
     "Tracker": "rtmeter.tracking.tracker",
 }
 

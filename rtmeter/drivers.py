@@ -1,4 +1,4 @@
-"""Keeps each audio or MIDI driver in a process of its own.
+"""Keeps each audio, MIDI or Link driver in a process of its own.
 
 When its server or device goes, a driver may hang while it holds the interpreter, crash, or refuse
 ever to open again. A process can be killed and replaced. The two sides exchange pickles over the
@@ -8,19 +8,18 @@ child's standard streams: first a callable that opens the driver, then ``(kind, 
 import json
 import os
 import pickle
-import re
 import signal
 import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Protocol
 
 from rtmeter.configuration.sections import FaultSettings
 from rtmeter.errors import RtmeterError
-from rtmeter.native import finish_within
+from rtmeter.native import apart_from_ctrl_c, finish_within
 from rtmeter.text import reason
 
 Report = Callable[[Any], None]
@@ -36,8 +35,6 @@ _BOOT = (
     "import json, sys; sys.path[:] = json.loads(sys.argv[1]);"
     "from rtmeter.drivers import serve; serve()"
 )
-# What a system adds to a device's name, and may change when it is plugged in again.
-_SLOT = re.compile(r" \d+$" if os.name == "nt" else r" (\(hw:\d+,\d+\)|\d+:\d+)$")
 
 
 class Driver(Protocol):
@@ -108,7 +105,7 @@ class Keeper:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            start_new_session=True,  # Ctrl-C is ours to handle
+            **apart_from_ctrl_c(),
         )
 
     def _await_opening(self) -> Any:
@@ -179,19 +176,12 @@ class Keeper:
             self._process.kill()
 
 
-def find_again(name: str, names: Sequence[str]) -> int:
-    """The index of the device that was once called ``name``. No other will do."""
-    alike = [n for n, other in enumerate(names) if _SLOT.sub("", other) == _SLOT.sub("", name)]
-    if name in names:
-        return names.index(name)
-    if len(alike) != 1:
-        raise RtmeterError(f"'{name}' has gone")
-    return alike[0]
-
-
 def serve() -> None:
     """The whole life of a child. It ends when its parent does."""
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # a service manager signals every process
+    # A service manager signals every process, and so does Ctrl-Break on Windows.
+    for name in ("SIGTERM", "SIGBREAK"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.SIG_IGN)
     requests, replies = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # libraries print
     replying = threading.Lock()

@@ -3,12 +3,13 @@
 ``t`` is how much audio had been heard when an event was decided; ``at`` is the moment it speaks of.
 """
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
 LOG_FORMAT = 1
 
 State = Literal["silent", "searching", "locked", "coasting"]
+ChartState = Literal["waiting", "followed", "left"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,6 +60,27 @@ class StateEvent:
 
 
 @dataclass(frozen=True, slots=True)
+class SongEvent:
+    """A song starts or ends at ``at``, which is still to come if it has been counted in."""
+
+    t: float
+    at: float
+    action: Literal["start", "end"]
+    number: int
+    name: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "event": "song",
+            "t": round(self.t, 4),
+            "at": round(self.at, 4),
+            "action": self.action,
+            "number": self.number,
+            "name": self.name,
+        }
+
+
+@dataclass(frozen=True, slots=True)
 class MeterEvent:
     """The present belief about the metre. A revision is not a modulation."""
 
@@ -77,7 +99,10 @@ class MeterEvent:
 
 @dataclass(frozen=True, slots=True)
 class BeatEvent:
-    """A beat, announced before it sounds. ``beat`` is its place in the bar, from 1."""
+    """A beat, announced before it sounds. ``beat`` is its place in the bar, from 1.
+
+    ``bar_confidence`` is the chance that this place is right, if the beat is.
+    """
 
     t: float
     at: float
@@ -85,6 +110,7 @@ class BeatEvent:
     beat: int
     beats_per_bar: int
     confidence: float
+    bar_confidence: float = 1.0
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -95,6 +121,7 @@ class BeatEvent:
             "beat": self.beat,
             "beats_per_bar": self.beats_per_bar,
             "confidence": round(self.confidence, 3),
+            "bar_confidence": round(self.bar_confidence, 3),
         }
 
 
@@ -128,6 +155,38 @@ class ModulationEvent:
 
 
 @dataclass(frozen=True, slots=True)
+class ChartEvent:
+    """The band's place in the setlist at the bar line ``at``, or the song that is waited for.
+
+    Songs, sections and bars count from 1. ``bars_left`` includes this one.
+    """
+
+    t: float
+    at: float
+    state: ChartState
+    song: int
+    name: str | None
+    section: int
+    section_name: str | None
+    bar: int | None
+    bars_left: int | None
+    next_meter: str | None = None
+    next_bpm: float | None = None
+    next_name: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return (
+            {"event": "chart"}
+            | asdict(self)
+            | {
+                "t": round(self.t, 4),
+                "at": round(self.at, 4),
+                "next_bpm": self.next_bpm and round(self.next_bpm, 2),
+            }
+        )
+
+
+@dataclass(frozen=True, slots=True)
 class ControlEvent:
     """A performer's correction, made at ``at``."""
 
@@ -146,4 +205,13 @@ class ControlEvent:
         }
 
 
-Event = StartEvent | StateEvent | MeterEvent | BeatEvent | ModulationEvent | ControlEvent
+Event = (
+    StartEvent
+    | StateEvent
+    | SongEvent
+    | MeterEvent
+    | BeatEvent
+    | ModulationEvent
+    | ChartEvent
+    | ControlEvent
+)

@@ -1,9 +1,12 @@
-"""Guards around C libraries that chatter or hang."""
+"""Guards around C libraries that chatter or hang, and around child processes."""
 
 import os
+import subprocess
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
 _STDERR = 2
 
@@ -32,3 +35,10 @@ def finish_within(limit_s: float, teardown: Callable[[], object]) -> bool:
     thread.start()
     thread.join(limit_s)
     return not thread.is_alive()
+
+
+def apart_from_ctrl_c() -> dict[str, Any]:
+    """Arguments for ``Popen`` that keep Ctrl-C from a child, so that its parent may end it."""
+    if sys.platform == "win32":  # where start_new_session is ignored
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    return {"start_new_session": True}

@@ -10,6 +10,7 @@ import pytest
 from rtmeter import Tracker, load_config
 from rtmeter.events import BeatEvent, ControlEvent, ModulationEvent, StateEvent
 from rtmeter.live.show import Show
+from rtmeter.outputs.midi_clock import CLOCK, START, STOP, MidiClockOutput
 from rtmeter.outputs.osc import OscOutput
 from rtmeter.sources.source import BlockSource
 from rtmeter.synth.pieces import Section, make_piece
@@ -39,6 +40,7 @@ class Rehearsal:
         tracker = Tracker(RATE, config)
         self.show = Show(source, tracker.process, config, tracker=tracker, realtime=False)
         self.osc = Gear(lambda target: OscOutput(target, config.clock))
+        self.midi = Gear(lambda port: MidiClockOutput(port, config.clock, config.midi))
         self.log = Collector()
         self.now_s = 0.0
 
@@ -48,7 +50,7 @@ class Rehearsal:
 
     def start(self, *outputs):
         self._thread = threading.Thread(
-            target=self.show.run, args=([self.log, self.osc, *outputs],), daemon=True
+            target=self.show.run, args=([self.log, self.osc, self.midi, *outputs],), daemon=True
         )
         self._thread.start()
 
@@ -91,6 +93,10 @@ class Rehearsal:
         """``send(name, value)`` makes a control by some means. Each must have its effect."""
         self.play(6.1)
         self.assert_tempo(120)
+        for name, message in (("stop", STOP), ("start", START)):
+            self.make(send, name)
+            self.play(2.5)
+            assert [sent for _, sent in self.midi.sent if sent != (CLOCK,)][-1] == (message,)
         usual_s = self.lateness_s()
         for _ in range(4):
             self.make(send, "nudge", 10.0)

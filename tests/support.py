@@ -15,7 +15,7 @@ import pytest
 
 from rtmeter import load_config
 from rtmeter.events import BeatEvent, Meter, ModulationEvent
-from rtmeter.live.desk import Desk
+from rtmeter.live.control_queue import ControlQueue
 from rtmeter.live.output import Output
 from rtmeter.live.show import Show
 from rtmeter.live.status import Status
@@ -82,9 +82,9 @@ class Script:
 
 
 def scripted_show(events, length_s, *overrides, paced=False, **options):
-    """A show of silence in which ``events`` happen; on a fake clock unless told otherwise."""
+    """A show of near silence in which ``events`` happen; on a fake clock unless told otherwise."""
     config = load_config(overrides=overrides)
-    audio = np.zeros((round(length_s * 1000), 1), dtype=np.float32)
+    audio = np.full((round(length_s * 1000), 1), 1e-9, dtype=np.float32)  # zeros get a warning
     source = BlockSource(
         "script", iter([audio]), samplerate=1000, channels=1, settings=config.input, paced=paced
     )
@@ -93,7 +93,7 @@ def scripted_show(events, length_s, *overrides, paced=False, **options):
 
 def new_desk():
     status = Status()
-    return Desk(status, load_config().controls), status
+    return ControlQueue(status, load_config().controls), status
 
 
 def waiting(desk, status):
@@ -129,7 +129,7 @@ class Gear(Output):
         self._now_s = 0.0
         self.fault = None
         self._output = build(_Socket(self))
-        self.early_s = self._output.early_s
+        self.early_s, self.transport = self._output.early_s, self._output.transport
 
     def handle(self, event):
         self._output.handle(event)

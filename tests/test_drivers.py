@@ -5,7 +5,8 @@ from contextlib import closing, suppress
 import pytest
 
 from rtmeter import RtmeterError, load_config
-from rtmeter.drivers import Keeper, find_again
+from rtmeter.device_names import find_again
+from rtmeter.drivers import Keeper
 from tests.support import wait_until
 
 SETTINGS = load_config(overrides=["faults.retry_s=0.1", "faults.hung_s=1"]).faults

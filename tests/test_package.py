@@ -14,7 +14,7 @@ def python(code, folder):
 def test_the_public_names_are_few_and_all_there():
     assert dir(rtmeter) == [
         *("Config", "RtmeterError", "Tracker", "__version__"),
-        *("analyze", "inner_metric_weights", "load_config"),
+        *("analyze", "inner_metric_weights", "load_config", "load_setlist"),
     ]
     assert [getattr(rtmeter, name).__name__ for name in ("Config", "Tracker")] == [
         "Config",

@@ -7,10 +7,18 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit, log_expit
 
-from bench.accuracy.tracks import FOLDS, Track, corpus_parser, fold_of, follow, load_tracks
+from bench.accuracy.tracks import (
+    FOLDS,
+    Track,
+    corpus_parser,
+    fold_of,
+    follow,
+    load_tracks,
+    write_fitted,
+)
 from rtmeter import Config, load_config
 from rtmeter.evaluation.scores import BEAT_WINDOW_S
-from rtmeter.tracking.confidence import Signs
+from rtmeter.tracking.beat.confidence import Signs
 from rtmeter.tracking.follower import Follower
 
 _RECORDS = ("gtzan", "spcup")
@@ -21,15 +29,15 @@ _PULL = 2.0
 def beat_rows(track: Track, config: Config) -> np.ndarray:
     """For each announced beat: whether it is right, a 1 for the bias, and its signs."""
     follower, rows, true_s = Follower(config), [], np.array(track.truth.beats_s)
-    announce = follower.announcer.beat
+    announce = follower.time.announcer.beat
 
-    def noted(now_s, confidence):
-        beat = announce(now_s, confidence)
+    def noted(now_s, confidence, **options):
+        beat = announce(now_s, confidence, **options)
         if beat and true_s[0] <= beat.at <= true_s[-1]:
-            rows.append([np.abs(true_s - beat.at).min() <= BEAT_WINDOW_S, 1, *follower.signs])
+            rows.append([np.abs(true_s - beat.at).min() <= BEAT_WINDOW_S, 1, *follower.time.signs])
         return beat
 
-    follower.announcer.beat = noted
+    follower.time.announcer.beat = noted
     follow(track.heard, follower)
     return np.array(rows, float).reshape(-1, 2 + len(Signs()))
 
@@ -51,8 +59,7 @@ def main() -> None:
     is_record = np.repeat([track.group in _RECORDS for track in tracks], sizes)
     costs = np.where(is_record, 1, _OTHERS_WEIGHT)
     keys = ["bias", *(f"{name}_weight" for name in Signs._fields)]
-    for key, value in zip(keys, fit(rows, costs), strict=True):
-        print(f"{key} = {value}")
+    write_fitted("confidence", dict(zip(keys, fit(rows, costs).tolist(), strict=True)))
     weights = np.array([fit(rows[folds != k], costs[folds != k]) for k in range(FOLDS)])
     confidences = expit((rows[:, 1:] * weights[folds]).sum(1))
     print("\n| Music | Third | Confidence | Beats right |\n| --- | --- | --- | --- |")

@@ -3,27 +3,18 @@
 from collections import defaultdict
 from dataclasses import replace
 from statistics import median
-from unittest.mock import patch
 
-import numpy as np
-
-from bench.accuracy.fit_changes import cross_validate
+from bench.accuracy.fit_hmm import Problem, cross_validate, fitting_parser, generated_tracks
 from bench.accuracy.tracks import (
-    Track,
     by_group,
-    corpus_parser,
-    hear_tracks,
     load_tracks,
     markdown,
     score_tracks,
 )
 from rtmeter import load_config
-from rtmeter.tracking import periodicity
-from rtmeter.tracking.accents import DOWNBEAT
-from rtmeter.tracking.metre import BAR, BAR_LENGTHS
 
-_CAUTIONS = (-3, -2, -1, 0, 1, 2, 4)
-_STEADY = ("gtzan", "spcup", "controls")
+_CAUTIONS = (-2, -1, 0, 1, 2)
+_STEADY = ("gtzan", "spcup", "controls", "whole")
 
 
 def headline(tracks, scores) -> dict[str, float]:
@@ -32,6 +23,7 @@ def headline(tracks, scores) -> dict[str, float]:
     return {
         **{f"{name} live F": table[name]["live_f"] for name in ("band", "edits", "songs")},
         **{f"{name} delay (s)": table[name]["delay_s"] for name in ("band", "edits")},
+        "band delay back (s)": table["band"]["delay_back_s"],
         "band pairwise F": table["band"]["pfm"],
         "gtzan downbeat F": table["gtzan"]["downbeat_f"],
         "False a minute": 60
@@ -73,39 +65,18 @@ def caution(tracks, args) -> None:
     )
 
 
-def _without_bars(track: Track) -> Track:
-    accents, each, whole = (
-        x.copy() for x in (track.heard.accents, track.heard.each, track.heard.whole)
-    )
-    accents[:, DOWNBEAT], whole[:, 1 + BAR] = 0, -10
-    each[..., 1 : 1 + len(BAR_LENGTHS)] = 3.0 * (BAR_LENGTHS == 4)
-    removed = {"accents": accents, "each": each, "whole": whole, "timbre": 0 * track.heard.timbre}
-    return replace(track, heard=replace(track.heard, **removed))
-
-
 def ablation(tracks, args) -> None:
-    """The weights in [changes] are fitted again for each row. The networks are not."""
-
-    def row(tracks, *overrides, without=()):
-        config = load_config(overrides=[*args.set, *overrides])
-        return headline(tracks, cross_validate(tracks, config, without=without)[1])
-
-    with patch.object(periodicity, "SCALES_S", np.full(3, periodicity.SCALES_S[1])):
-        one_scale = [t for speed in args.speeds for t in hear_tracks(args.corpus, speed)]
-    rows = {
-        "Whole": row(tracks),
-        "No NMF or HMM": row(
-            tracks, "changes.template_odds=1", without=("novelty", "new_template")
-        ),
-        "No bar features": row([_without_bars(track) for track in tracks]),
-        "One window length": row(one_scale, "metergram.windows_s=6"),
-    }
-    print_rows("Tracker", rows)
+    """The HMM is fitted again, and cross-validated, for each row."""
+    config = load_config(overrides=args.set)
+    problem = Problem([*tracks, *generated_tracks(args)], config)
+    rows = {"Whole": (), "No NMF": ("novelty", "recall")}
+    scores = {name: cross_validate(problem, tracks, config, signs) for name, signs in rows.items()}
+    print_rows("Tracker", {name: headline(tracks, each) for name, each in scores.items()})
 
 
 def main() -> None:
     parts = {part.__name__: part for part in (classes, caution, ablation)}
-    parser = corpus_parser(__doc__)
+    parser = fitting_parser(__doc__)
     parser.add_argument("--only", choices=parts)
     args = parser.parse_args()
     tracks = load_tracks(args)

@@ -2,27 +2,31 @@
 
 import argparse
 import hashlib
+import json
 import pickle
 import re
 import zlib
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from rtmeter.cli.batch import find_audio
 from rtmeter.configuration import Config
+from rtmeter.configuration.loader import FITTED
 from rtmeter.evaluation.annotations import Annotations
 from rtmeter.evaluation.material import open_track
 from rtmeter.evaluation.scores import EventDict, TrackScore, pool_scores, score_events
 from rtmeter.offline.analysis import interpret
-from rtmeter.offline.listening import Listening
+from rtmeter.offline.input import Listening
+from rtmeter.tracking.features.autocorrelation import STEP_FRAMES
+from rtmeter.tracking.features.frame import FRAME_HZ
+from rtmeter.tracking.features.metergram import channels_of
 from rtmeter.tracking.follower import Follower
-from rtmeter.tracking.frontend import FRAME_HZ
-from rtmeter.tracking.heard import Heard, hear_through
-from rtmeter.tracking.hearing import Reading
-from rtmeter.tracking.periodicity import STEP_FRAMES
-from rtmeter.tracking.weights import FOLDER
+from rtmeter.tracking.networks.weights import FOLDER
+from rtmeter.tracking.observations import Observations, hear_through
+from rtmeter.tracking.observer import Reading
 
 FOLDS = 5
 Table = dict[str, dict[str, float]]
@@ -32,7 +36,7 @@ Table = dict[str, dict[str, float]]
 class Track:
     group: str
     name: str
-    heard: Heard
+    heard: Observations
     truth: Annotations
 
 
@@ -79,30 +83,33 @@ def hear_tracks(folder: Path, speed: float) -> Iterator[Track]:
         yield Track(path.parent.name, path.stem, heard, _sped_up(truth, speed))
 
 
-def load_tracks(args: argparse.Namespace) -> list[Track]:
-    """The corpus at each speed, from the cache if these weights have heard it."""
-    key, tracks = hashlib.sha256(bytes(args.corpus.resolve())), []
-    for weights in sorted(FOLDER.glob("*.npz")):
-        key.update(weights.read_bytes())
+def cached(args: argparse.Namespace, name: str, hear: Callable[[], Iterable[Track]]) -> list[Track]:
+    """Tracks from the cache, if the accent and metre networks have heard them as they are now."""
+    key = hashlib.sha256(bytes(args.corpus.resolve()))
+    for network in ("accents", "metre"):
+        key.update((FOLDER / f"{network}.npz").read_bytes())
     args.cache.mkdir(parents=True, exist_ok=True)
-    for speed in args.speeds:
-        path = args.cache / f"heard-{key.hexdigest()[:12]}-{speed}.pickle"
-        if not path.exists():
-            path.write_bytes(pickle.dumps(list(hear_tracks(args.corpus, speed))))
-        tracks += pickle.loads(path.read_bytes())
-    return tracks
+    path = args.cache / f"heard-{key.hexdigest()[:12]}-{name}.pickle"
+    if not path.exists():
+        path.write_bytes(pickle.dumps(list(hear())))
+    return pickle.loads(path.read_bytes())
 
 
-def follow(heard: Heard, follower: Follower) -> list[EventDict]:
+def load_tracks(args: argparse.Namespace) -> list[Track]:
+    """The corpus at each speed."""
+    each = (cached(args, str(x), partial(hear_tracks, args.corpus, x)) for x in args.speeds)
+    return [track for tracks in each for track in tracks]
+
+
+def follow(heard: Observations, follower: Follower) -> list[EventDict]:
     """The events that the tracker gives for the audio behind ``heard``."""
-    events = []
-    for index, (accents, power) in enumerate(zip(heard.accents, heard.power.tolist(), strict=True)):
+    events, channels = [], channels_of(heard.flux, heard.accents)
+    for index, (frame, power) in enumerate(zip(heard.frames, heard.power.tolist(), strict=True)):
         step, place = divmod(index, STEP_FRAMES)
         reading = None
         if place == STEP_FRAMES - 1:
-            frames = (x[index - place : index + 1] for x in (heard.flux, heard.timbre))
-            reading = Reading(*frames, heard.tempi[step], heard.each[step], heard.whole[step])
-        events += follower.push((index + 1) / FRAME_HZ, accents, power, reading)
+            reading = Reading(channels[:, index - place : index + 1], heard.metre.at(step))
+        events += follower.push((index + 1) / FRAME_HZ, frame, power, reading)
     return [event.to_dict() for event in events]
 
 
@@ -130,3 +137,14 @@ def markdown(title: str, rows: Table, columns: Sequence[str], decimals: int = 2)
     for name, row in rows.items():
         lines.append([name, *(f"{row[key]:.{decimals}f}" if key in row else "" for key in columns)])
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def write_fitted(section: str, values: dict[str, object]) -> None:
+    """Put values into ``config/fitted.toml``, each in place of its old line."""
+    path = Path(__file__).parents[2] / "config" / FITTED
+    head, title, text = path.read_text(encoding="utf-8").partition(f"[{section}]\n")
+    for key, value in values.items():
+        line = f"{key} = {json.dumps(value)}"
+        text = re.sub(rf"^{key} = .*$", line, text, count=1, flags=re.MULTILINE)
+        print(line)
+    path.write_text(head + title + text, encoding="utf-8")

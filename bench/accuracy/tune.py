@@ -14,6 +14,7 @@ from bench.accuracy.tracks import (
     load_tracks,
     score_offline,
     score_tracks,
+    write_fitted,
 )
 from rtmeter import load_config
 
@@ -45,6 +46,7 @@ def main() -> None:
     parser.add_argument("trials", nargs="+", metavar="KEY=A,B,C")
     parser.add_argument("--sets", nargs="+", help="only these")
     parser.add_argument("--offline", action="store_true", help="score rtmeter analyze")
+    parser.add_argument("--write", action="store_true", help="put the best in config/fitted.toml")
     args = parser.parse_args()
     tracks = [t for t in load_tracks(args) if t.group in (args.sets or [t.group])]
     folds, kept, known = np.array([fold_of(track) for track in tracks]), args.set, {}
@@ -65,6 +67,10 @@ def main() -> None:
         )
         show("  cross-validated", tracks, [runs[picks[fold]][i] for i, fold in enumerate(folds)])
         kept.append(f"{key}={best}")
+    for section, name in (
+        trial.partition("=")[0].split(".") for trial in args.trials if args.write
+    ):
+        write_fitted(section, {name: getattr(getattr(load_config(overrides=kept), section), name)})
     print(*kept)
 
 

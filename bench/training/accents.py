@@ -1,43 +1,45 @@
 """Train the accent network: python -m bench.training.accents CLIPS OUT.npz"""
 
-import argparse
-from pathlib import Path
-
 import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from bench.training.examples import Example, Examples
-from bench.training.fitting import fit, load
-from bench.training.lstm import LSTM, thinned
-from rtmeter.tracking.accents import BEAT_DELAY_FRAMES, DOWNBEAT_DELAY_FRAMES, OUTPUTS, PHASES
-from rtmeter.tracking.frontend import FEATURES, FRAME_HZ, GROUPS
+from bench.training.examples import UNKNOWN, Example, Examples
+from bench.training.fitting import Batch, fit, stacked, training_parser
+from bench.training.lstm import Recurrent
+from rtmeter.tracking.features.frame import (
+    BEAT_DELAY_FRAMES,
+    DOWNBEAT_DELAY_FRAMES,
+    FEATURES,
+    FIRST_PHASE,
+    FRAME_HZ,
+    MUSIC,
+    OUTPUTS,
+    PHASES,
+)
+from rtmeter.tracking.features.superflux import GROUPS
 
-WIDTH, FRAMES, BATCH, FRESH = 96, 600, 20, 8
+WIDTH, FRAMES, BATCH, FRESH = 96, 750, 16, 5
 # Without dropout, longer training learns the sound banks and does worse on records.
-LOST_FEATURES, LOST_FRONT, LOST_BETWEEN, LOST_TOP = 0.1, 0.2, 0.15, 0.1
+LOST = 0.1, 0.2, 0.15, 0.1
+# Without many slips it keeps its own count for bars on end, whatever it hears.
+SLIPS = {"odd bar": 0.22, "half beat": 0.12, "": 0.66}
 
 
-class AccentNet(nn.Module):
+class AccentNet(Recurrent):
     def __init__(self) -> None:
-        super().__init__()
+        super().__init__(FEATURES, WIDTH, OUTPUTS, LOST)
         scale = np.repeat([5.0, 6.0, 1.5, 2.0], [GROUPS, GROUPS, GROUPS, FEATURES - 3 * GROUPS])
-        self.register_buffer("scale", torch.tensor(scale, dtype=torch.float32))
-        self.register_buffer("centre", torch.tensor(np.where(scale == 1.5, 0.9, 0.1)).float())
-        self.front = nn.Linear(2 * FEATURES, WIDTH)
-        self.lstm = LSTM(WIDTH, WIDTH, 2, dropout=LOST_BETWEEN)
-        self.head = nn.Linear(WIDTH, OUTPUTS)
+        self.scale[:] = torch.tensor(scale)
+        self.centre[:] = torch.tensor(np.where(scale == 1.5, 0.9, 0.1))
         self.lesson = nn.Linear(WIDTH, 24 + 8)  # tempo and place in the bar, for training alone
         for bias in (self.lstm.bias_hh_l0, self.lstm.bias_hh_l1):
             bias.data[WIDTH : 2 * WIDTH] = torch.linspace(0, 3.5, WIDTH)
             bias.data[:WIDTH] = -torch.linspace(0, 2.5, WIDTH)
 
     def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
-        x = (features.transpose(0, 1).contiguous() - self.centre) * self.scale
-        x = thinned(x, LOST_FEATURES, self.training)
-        x = torch.relu(self.front(torch.cat([x, functional.pad(x, (0, 0, 0, 0, 1, -1))], -1)))
-        hidden = thinned(self.lstm(thinned(x, LOST_FRONT, self.training)), LOST_TOP, self.training)
+        hidden = self.hidden(features)
         return self.head(hidden).transpose(0, 1), self.lesson(hidden).transpose(0, 1)
 
 
@@ -54,11 +56,13 @@ def targets(example: Example) -> tuple[np.ndarray, ...]:
     downbeats_s = metred["start_s"][metred["number"] == 1]
     strokes = np.roll(example.drums, 1, 0)
     strokes = np.maximum(strokes, 0.5 * np.maximum(np.roll(strokes, 1, 0), np.roll(strokes, -1, 0)))
+    strokes[example.drums == UNKNOWN] = UNKNOWN
     events = np.column_stack(
         [
             _bumps(metred["start_s"], now_s - BEAT_DELAY_FRAMES / FRAME_HZ, 1.0),
             _bumps(downbeats_s, now_s - DOWNBEAT_DELAY_FRAMES / FRAME_HZ, 1.5),
             strokes,
+            example.scene,
         ]
     )
     row = beats[np.searchsorted(beats["start_s"], now_s, "right") - 1]
@@ -67,50 +71,58 @@ def targets(example: Example) -> tuple[np.ndarray, ...]:
     phases[row["per_bar"] == 0] = 1
     tempi = np.exp(-0.5 * (np.log2(row["bpm"][:, None] / 48) * 10 - np.arange(24)) ** 2) + 1e-9
     tempi[row["per_bar"] == 0] = 1
+    is_uncounted = (row["per_bar"] > 0) & (row["number"] == 0)
     place = np.where(row["per_bar"] > 0, np.minimum(row["number"], 7), 0)
+    place[is_uncounted] = events[is_uncounted, 1] = UNKNOWN
     phases, tempi = (p / p.sum(1, keepdims=True) for p in (phases, tempi))
     return example.features, events.astype("f4"), phases.astype("f4"), tempi.astype("f4"), place
 
 
+def probabilities(out: Tensor) -> Tensor:
+    """The network's outputs as the tracker has them."""
+    phases = out[..., FIRST_PHASE:MUSIC].softmax(-1)
+    return torch.cat([out[..., :FIRST_PHASE].sigmoid(), phases, out[..., MUSIC:].sigmoid()], -1)
+
+
+def measure(model: AccentNet, batch: Batch) -> dict[str, Tensor]:
+    features, events, phases, tempi, place = batch
+    out, lesson = (x.flatten(0, 1) for x in model(features))
+    events, logits = events.flatten(0, 1), torch.cat([out[:, :FIRST_PHASE], out[:, MUSIC:]], 1)
+    errors = functional.binary_cross_entropy_with_logits(
+        logits, events.clamp(0), (events >= 0).float(), reduction="none"
+    ).mean(0)
+    entropy = functional.cross_entropy
+    return {
+        "beat": 6 * errors[0],
+        "downbeat": 8 * errors[1],
+        "drums": errors[2:FIRST_PHASE].sum(),
+        "scene": 1.5 * errors[FIRST_PHASE:].sum(),
+        "phase": 0.6 * entropy(out[:, FIRST_PHASE:MUSIC], phases.flatten(0, 1)),
+        "tempo": 0.15 * entropy(lesson[:, :24], tempi.flatten(0, 1)),
+        "place": 0.3 * entropy(lesson[:, 24:], place.flatten().long(), ignore_index=UNKNOWN),
+    }
+
+
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("clips", type=Path)
-    parser.add_argument("out", type=Path)
-    parser.add_argument("--steps", type=int, default=8000)
-    parser.add_argument("--start", type=Path, help="weights to go on from")
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--rate", type=float, default=5e-3)
-    args = parser.parse_args()
+    args = training_parser(__doc__, steps=12_000, rate=2.5e-3).parse_args()
     torch.manual_seed(args.seed)
-    model, examples, rng = AccentNet(), Examples(args.clips), np.random.default_rng(args.seed)
-    if args.start:
-        load(model, args.start)
-    pool = []
+    examples, rng, pool = Examples(args.clips), np.random.default_rng(args.seed), []
 
-    def losses() -> dict[str, Tensor]:
-        # Making an example costs as much as learning from it, so most of a batch is old ones.
-        pool.extend(targets(examples.draw(FRAMES, rng, edit_share=0.2)) for _ in range(FRESH))
+    def made(source: Examples, count: int, rng: np.random.Generator) -> list:
+        ways = rng.choice(list(SLIPS), count, p=list(SLIPS.values()))
+        drawn = (source.draw(FRAMES, rng, edit_share=1 if way else 0.25, way=way) for way in ways)
+        return [*map(targets, drawn)]
+
+    def draw() -> Batch:
+        # Making an example costs more than learning from it, so most of a batch is old ones.
+        pool.extend(made(examples, FRESH if pool else 200, rng))
         del pool[:-2000]
-        chosen = pool[-FRESH:] + [pool[i] for i in rng.integers(len(pool), size=BATCH - FRESH)]
-        features, events, phases, tempi, place = (
-            torch.from_numpy(np.stack(x)) for x in zip(*chosen, strict=False)
-        )
-        out, lesson = model(features)
-        errors = functional.binary_cross_entropy_with_logits(out[..., :5], events, reduction="none")
-        errors = errors.mean((0, 1))
-        return {
-            "beat": 6 * errors[0],
-            "downbeat": 8 * errors[1],
-            "drums": errors[2:].sum(),
-            "phase": 0.5
-            * functional.cross_entropy(out[..., 5:].flatten(0, 1), phases.flatten(0, 1)),
-            "tempo": 0.15
-            * functional.cross_entropy(lesson[..., :24].flatten(0, 1), tempi.flatten(0, 1)),
-            "place": 0.3
-            * functional.cross_entropy(lesson[..., 24:].flatten(0, 1), place.flatten().long()),
-        }
+        old = [pool[i] for i in rng.integers(len(pool), size=BATCH - FRESH)]
+        return stacked(pool[-FRESH:] + old)
 
-    fit(model, losses, steps=args.steps, rate=args.rate, out=args.out)
+    unheard = made(Examples(args.clips, held_out=True), 384, np.random.default_rng(0))
+    held_out = [stacked(unheard[i : i + 32]) for i in range(0, len(unheard), 32)]
+    fit(AccentNet(), measure, draw, held_out, args)
 
 
 if __name__ == "__main__":

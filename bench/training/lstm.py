@@ -111,3 +111,24 @@ class LSTM(nn.LSTM):
             x = thinned(x, self.dropout, self.training and layer > 0)
             x = _Layer.apply(x.contiguous(), inward, recurrent, bias + more)
         return x
+
+
+class Recurrent(nn.Module):
+    """What ``recurrent_step`` runs. ``lost`` is the dropout before each of its four layers."""
+
+    def __init__(self, inputs: int, width: int, outputs: int, lost: tuple[float, ...]) -> None:
+        super().__init__()
+        self.register_buffer("scale", torch.ones(inputs))
+        self.register_buffer("centre", torch.zeros(inputs))
+        self.front = nn.Linear(2 * inputs, width)
+        self.lstm = LSTM(width, width, 2, dropout=lost[2])
+        self.head = nn.Linear(width, outputs)
+        self._lost = lost
+
+    def hidden(self, features: Tensor) -> Tensor:
+        """From (batch, steps, inputs) to the head's input, as (steps, batch, width)."""
+        x = (features.transpose(0, 1).contiguous() - self.centre) * self.scale
+        x = thinned(x, self._lost[0], self.training)
+        x = torch.relu(self.front(torch.cat([x, functional.pad(x, (0, 0, 0, 0, 1, -1))], -1)))
+        x = self.lstm(thinned(x, self._lost[1], self.training))
+        return thinned(x, self._lost[3], self.training)

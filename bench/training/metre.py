@@ -1,22 +1,20 @@
 """Train the metre network: python -m bench.training.metre CLIPS ACCENTS.npz OUT.npz"""
 
-import argparse
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from bench.training.accents import AccentNet
+from bench.training.accents import AccentNet, probabilities
 from bench.training.examples import Example, Examples
-from bench.training.fitting import fit, load
+from bench.training.fitting import Batch, fit, load, stacked, training_parser
 from bench.training.lstm import LSTM
 from bench.training.material import Rng
-from rtmeter.tracking import periodicity as lag
-from rtmeter.tracking.accents import DOWNBEAT, FIRST_PHASE
-from rtmeter.tracking.metre import AGE_STEP_S, AGES, KINDS, SETTLED_KEEP
+from rtmeter.tracking.features import autocorrelation as lag
+from rtmeter.tracking.features.frame import DOWNBEAT
+from rtmeter.tracking.networks.metre import AGE_STEP_S, AGES, KINDS, SETTLED_KEEP
 
 STEPS, BATCH, REUSE = 140, 8, 4
 FILTERS, WIDTH, WHOLE = 12, 32, 64
@@ -108,15 +106,14 @@ def observe(accent_net: AccentNet, examples: list[Example], rng: Rng) -> list[tu
     sometimes faded.
     """
     features = torch.from_numpy(np.stack([example.features for example in examples]))
-    bleed = np.maximum(rng.uniform(-0.6, 0.25, (len(examples), 1, 1)), 0).astype("f4")
+    bleed = np.maximum(rng.uniform(-0.8, 0.2, (len(examples), 1, 1)), 0).astype("f4")
     accent_net.train(rng.random() < 0.25)
     with torch.no_grad():
         out = accent_net(features.lerp(features.roll(1, 0), torch.from_numpy(bleed)))[0]
     out[torch.from_numpy(rng.random(len(examples)) < 0.3), :, DOWNBEAT] = -3
-    heard = torch.cat([out[..., :FIRST_PHASE].sigmoid(), out[..., FIRST_PHASE:].softmax(-1)], -1)
     observed = []
-    for example, accents in zip(examples, heard.numpy(), strict=False):
-        periodicity = lag.Periodicity()
+    for example, accents in zip(examples, probabilities(out).numpy(), strict=True):
+        periodicity = lag.Autocorrelation()
         rows = np.hstack([example.features, example.chroma, accents])
         lags = np.empty((len(rows) // lag.STEP_FRAMES, lag.BINS, lag.COLUMNS), "f4")
         loudness = np.empty((len(lags), lag.CHANNELS), "f4")
@@ -139,23 +136,19 @@ def targets(example: Example, steps: int) -> tuple[np.ndarray, ...]:
     for i in np.flatnonzero(example.changes.any(1)):
         ago_s, kinds = now_s - beats["start_s"][i], example.changes[i]
         recent = (ago_s > 0) & (ago_s < SPAN_S)
-        if beats["start_s"][i] < 5:  # too little was heard of what came before
-            kinds = -np.abs(kinds)
         changed[np.ix_(recent, kinds > 0)] = 1
         known[np.ix_(recent, kinds < 0)] = 0
         known[np.ix_((ago_s >= SPAN_S - 1) & (ago_s < SPAN_S + 1), kinds != 0)] = 0
         if kinds.max() > 0:
             bump = np.exp(-0.5 * (ago_s[recent, None] / AGE_STEP_S - np.arange(AGES)) ** 2 / 0.5)
             age[recent] = bump / bump.sum(1, keepdims=True)
-    bar = np.where(row["per_bar"] > 0, row["per_bar"] - 2, -1).astype(np.int64)
+    bar = np.where(row["per_bar"] * row["number"] > 0, row["per_bar"] - 2, -1).astype(np.int64)
     heard = np.where(row["per_bar"] > 0, row["heard"], -1).astype(np.int64)
     return tempo.astype("f4"), bar, heard, changed, known, age
 
 
-def measure(model: MetreNet, batch: list[tuple[Tensor, ...]]) -> dict[str, Tensor]:
-    lags, loudness, tempo, bar, heard, changed, known, age = map(
-        torch.stack, zip(*batch, strict=False)
-    )
+def measure(model: MetreNet, batch: Batch) -> dict[str, Tensor]:
+    lags, loudness, tempo, bar, heard, changed, known, age = batch
     each, whole = model(lags, loudness)
     at_truth = (tempo[..., None] * each[..., 1:]).sum(2).flatten(0, 1)
     binary = functional.binary_cross_entropy_with_logits
@@ -164,39 +157,32 @@ def measure(model: MetreNet, batch: list[tuple[Tensor, ...]]) -> dict[str, Tenso
         "bar": functional.cross_entropy(at_truth[:, :6], bar.flatten(), ignore_index=-1),
         "divisions": 0.6
         * functional.cross_entropy(at_truth[:, 6:], heard.flatten(), ignore_index=-1),
-        "metred": binary(whole[..., 0], (bar >= 0).float()),
+        "metred": binary(whole[..., 0], tempo.sum(-1)),
         "change": 8 * binary(whole[..., 1 : 1 + len(KINDS)], changed, known),
         "age": -0.5 * (age * whole[..., 1 + len(KINDS) :].log_softmax(-1)).sum(-1).mean(),
     }
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("clips", type=Path)
-    parser.add_argument("accents", type=Path)
-    parser.add_argument("out", type=Path)
-    parser.add_argument("--steps", type=int, default=6000)
-    parser.add_argument("--start", type=Path, help="weights to go on from")
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--rate", type=float, default=4e-3)
-    args = parser.parse_args()
+    args = training_parser(__doc__, "accents", steps=6000, rate=2.5e-3).parse_args()
     torch.manual_seed(args.seed)
-    model, accent_net, rng = MetreNet(), AccentNet(), np.random.default_rng(args.seed)
+    accent_net, rng = AccentNet(), np.random.default_rng(args.seed)
     examples, pool = Examples(args.clips), []
     load(accent_net, args.accents)
-    if args.start:
-        load(model, args.start)
 
-    def losses() -> dict[str, Tensor]:
+    def made(source: Examples, rng: Rng) -> list[tuple[Tensor, ...]]:
+        drawn = [source.draw(STEPS * lag.STEP_FRAMES, rng, edit_share=0.65) for _ in range(BATCH)]
+        return observe(accent_net, drawn, rng)
+
+    def draw() -> Batch:
         # Making an example costs as much as learning from it, so each is used about REUSE times.
         if len(pool) < 200 or rng.random() < 1 / REUSE:
-            frames = STEPS * lag.STEP_FRAMES
-            drawn = [examples.draw(frames, rng, edit_share=0.6) for _ in range(BATCH)]
-            pool.extend(observe(accent_net, drawn, rng))
+            pool.extend(made(examples, rng))
             del pool[:-1200]
-        return measure(model, [pool[i] for i in rng.integers(len(pool), size=BATCH)])
+        return stacked([pool[i] for i in rng.integers(len(pool), size=BATCH)])
 
-    fit(model, losses, steps=args.steps, rate=args.rate, out=args.out)
+    unheard, fixed = Examples(args.clips, held_out=True), np.random.default_rng(0)
+    fit(MetreNet(), measure, draw, [stacked(made(unheard, fixed)) for _ in range(40)], args)
 
 
 if __name__ == "__main__":

@@ -5,52 +5,34 @@ A clip holds the spectra of two stems, drums and the rest, so that training can 
 
 import argparse
 import pickle
-import subprocess
-import tempfile
 from pathlib import Path
 
 import fluidsynth
 import numpy as np
-import soundfile
-from numpy.typing import NDArray
-from scipy.signal import oaconvolve, resample_poly
 
-from bench.training import material, studio
+from bench.training import loops, material, studio
 from bench.training.arranging import DISTORTED, SINGER, rearrange
 from bench.training.material import DRUMS, LEAD, Rng, Table
+from bench.training.spectra import RATE, Audio, spectra
 from rtmeter.synth import voices
 from rtmeter.synth.score import Note, Part
-from rtmeter.tracking import frontend as fe
-
-RATE = 24_000
-HOP = RATE // fe.FRAME_HZ
-Audio = NDArray[np.float32]
-_BANKS = (
-    (fe.FilterBank(RATE, fe.BIN_HZ, fe.quarter_tones_hz()), 1),
-    (fe.FilterBank(RATE, fe.HARMONY_BIN_HZ, fe.semitones_hz()), fe.HARMONY_EVERY_FRAMES),
-)
-
-
-def spectra(audio: Audio) -> list[NDArray[np.float16]]:
-    """The front end's two magnitude spectrograms, of the audio scaled to unit power."""
-    audio = (audio / (audio.std() + 1e-5)).astype(np.float32)
-    out = []
-    for bank, every in _BANKS:
-        padded = np.concatenate([np.zeros(bank.size, np.float32), audio])
-        ends = range(HOP * every, audio.size + 1, HOP * every)
-        out.append(np.array([bank.analyse(padded, bank.size + e).copy() for e in ends], "f2"))
-    return out
 
 
 class Sampler:
-    def __init__(self, banks: list[Path]) -> None:
+    """``kits`` are banks that hold only one recorded drum kit each."""
+
+    def __init__(self, banks: list[Path], kits: list[Path]) -> None:
         options = {"synth.reverb.active": 0, "synth.chorus.active": 0, "synth.polyphony": 48}
         self.synth = fluidsynth.Synth(gain=0.4, samplerate=RATE, **options)
         self.banks = [self.synth.sfload(str(bank)) for bank in banks]
+        self.kits = [self.synth.sfload(str(kit)) for kit in kits]
 
     def play(self, notes: Table, size: int, rng: Rng) -> Audio:
         synth, audio, done = self.synth, np.zeros(size, np.float32), 0
         banks, programs = rng.choice(self.banks, 16), {}
+        if self.kits and rng.random() < 0.4:
+            banks[DRUMS], notes = rng.choice(self.kits), notes.copy()
+            notes["key"][(notes["channel"] == DRUMS) & (notes["key"] == 35)] = 36
         events = [(n[0], 1, *n[2:]) for n in notes.tolist()]
         events += [(n[0] + max(n[1] - 0.01, 0.03), 0, *n[2:]) for n in notes.tolist()]
         if rng.random() < 0.6 and np.any(notes["channel"] == LEAD):  # a singer's slides
@@ -73,6 +55,7 @@ class Sampler:
                 if programs.get(channel) != program:
                     programs[channel], kit = program, 128 * (channel == DRUMS)
                     bank = int(banks[channel])
+                    kit *= synth.sfpreset_name(bank, kit, 0) is not None
                     known = synth.sfpreset_name(bank, kit, program) is not None
                     synth.program_select(channel, bank, kit, program * known)
                 synth.noteon(channel, key, velocity)
@@ -92,22 +75,6 @@ def _synthesised(notes: Table, size: int, seed: int) -> Audio:
     return voices.render(played, length_s=size / RATE, samplerate=RATE, seed=seed)
 
 
-def _in_a_room(audio: Audio, rng: Rng) -> Audio:
-    if rng.random() < 0.3:
-        audio = np.tanh(audio / (audio.std() + 1e-6) * rng.uniform(0.2, 1))
-    if rng.random() < 0.15:
-        return audio
-    decay_s = rng.uniform(0.3, 1.8)
-    t = np.arange(int(0.7 * decay_s * RATE)) / RATE
-    response = rng.normal(size=t.size) * 10 ** (-3 * t / decay_s) * (t > rng.uniform(0.005, 0.04))
-    response = np.convolve(response, np.ones(rng.integers(1, 4)), "same")
-    response *= 10 ** (rng.uniform(-20, -2) / 20) / np.linalg.norm(response)
-    response[0] = 1
-    if rng.random() < 0.15:
-        response[int(rng.uniform(0.08, 0.2) * RATE)] = rng.uniform(0.1, 0.35)
-    return np.asarray(oaconvolve(audio, response.astype(np.float32))[: audio.size], np.float32)
-
-
 def _produced(notes: Table, size: int, sampler: Sampler, rng: Rng) -> Audio:
     """The sound banks, with a singer and amplified guitars mixed in where the notes have them."""
     pitched = notes["channel"] != DRUMS
@@ -124,39 +91,35 @@ def _produced(notes: Table, size: int, sampler: Sampler, rng: Rng) -> Audio:
     return audio
 
 
+def _length(beats: Table) -> int:
+    return int((beats["start_s"][-1] + beats["length_s"][-1]) * 10 + 3) * RATE // 10
+
+
+def _save(path: Path, notes: Table, beats: Table, drums: Audio, rest: Audio) -> None:
+    arrays = {}
+    for name, audio in (("drums", drums), ("rest", rest)):
+        arrays[f"{name}_bands"], arrays[f"{name}_semitones"] = spectra(audio)
+    hits = notes[notes["channel"] == DRUMS][["start_s", "key", "velocity"]]
+    np.savez(path, beats=beats, hits=hits, **arrays)
+
+
 def render_clip(notes: Table, beats: Table, sampler: Sampler, seed: int, path: Path) -> None:
     rng = np.random.default_rng([seed, 1])
-    size = int((beats["start_s"][-1] + beats["length_s"][-1]) * 10 + 3) * RATE // 10
-    is_drum, arrays = notes["channel"] == DRUMS, {}
+    size, is_drum, stems = _length(beats), notes["channel"] == DRUMS, []
     plain = beats["written"][0] >= 0 and rng.random() < 0.12
     for name, stem in (("drums", notes[is_drum]), ("rest", notes[~is_drum])):
         synthetic = plain or (name == "drums" and rng.random() < 0.1)
         audio = _synthesised(stem, size, seed) if synthetic else _produced(stem, size, sampler, rng)
-        audio = audio if plain else _in_a_room(audio, rng)
-        bands, semitones = spectra(audio * (len(stem) > 0))
-        arrays |= {f"{name}_bands": bands, f"{name}_semitones": semitones}
-    np.savez(path, beats=beats, hits=notes[is_drum][["start_s", "key", "velocity"]], **arrays)
+        stems.append((audio if plain else studio.in_a_room(audio, rng)) * (len(stem) > 0))
+    _save(path, notes, beats, *stems)
 
 
-def render_speech(path: Path) -> None:
-    """Made-up words in many voices, which stand in for singers and a talking crowd."""
-    rng, pieces = np.random.default_rng(0), []
-    for _ in range(80):
-        words = (
-            "".join(
-                rng.choice(list("bdfghklmnprstvwy")) + rng.choice(list("aeiou")) for _ in range(n)
-            )
-            + rng.choice(["", "", "s", "t", "n", ",", "?"])
-            for n in rng.integers(1, 4, 30)
-        )
-        voice = f"en+{rng.choice(['m1', 'm3', 'm7', 'f1', 'f2', 'f4'])}"
-        with tempfile.NamedTemporaryFile(suffix=".wav") as file:
-            speed, pitch = str(rng.integers(80, 200)), str(rng.integers(30, 99))
-            command = ["espeak-ng", "-v", voice, "-s", speed, "-p", pitch, "-w", file.name]
-            subprocess.run([*command, " ".join(words)], check=True)
-            pieces.append(resample_poly(soundfile.read(file.name)[0], rng.integers(8, 13), 10))
-    bands, semitones = spectra(np.concatenate(pieces))
-    np.savez(path, bands=bands, semitones=semitones)
+def render_loop(seed: int, path: Path) -> None:
+    rng = np.random.default_rng([seed, 3])
+    notes, beats = loops.sequence(rng)
+    is_drum, is_dry = notes["channel"] == DRUMS, rng.random() < 0.6
+    stems = (loops.play(stem, _length(beats), rng) for stem in (notes[is_drum], notes[~is_drum]))
+    _save(path, notes, beats, *(stem if is_dry else studio.in_a_room(stem, rng) for stem in stems))
 
 
 def main() -> None:
@@ -164,6 +127,8 @@ def main() -> None:
     parser.add_argument("midi", type=Path)
     parser.add_argument("out", type=Path)
     parser.add_argument("--banks", type=Path, nargs="+", required=True)
+    parser.add_argument("--kits", type=Path, nargs="*", default=[])
+    parser.add_argument("--loops", type=int, default=500, help="how many drum machine loops")
     parser.add_argument("--seeds", type=int, nargs=2, default=[0, 3000], metavar=("FROM", "TO"))
     args = parser.parse_args()
     args.out.mkdir(parents=True, exist_ok=True)
@@ -171,8 +136,9 @@ def main() -> None:
     if not cache.exists():
         read = (material.read_song(path) for path in sorted(args.midi.rglob("*.mid")))
         cache.write_bytes(pickle.dumps([song for song in read if song]))
-        render_speech(args.out / "speech.npz")
-    songs, sampler = pickle.loads(cache.read_bytes()), Sampler(args.banks)
+    songs, sampler = pickle.loads(cache.read_bytes()), Sampler(args.banks, args.kits)
+    for seed in range(args.loops):
+        render_loop(seed, args.out / f"loop_{seed}_{seed}.npz")
     for seed in range(*args.seeds):
         index = seed // 2 % len(songs)
         notes, beats = (

@@ -1,12 +1,11 @@
-"""What records have and sound banks lack: a singer, and a guitar amplifier."""
+"""What records have and sound banks lack: a singer, a guitar amplifier and a room."""
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import butter, lfilter
+from scipy.signal import butter, lfilter, oaconvolve
 
 from bench.training.material import Rng, Table
-
-Audio = NDArray[np.float32]
+from bench.training.spectra import RATE, Audio
 
 
 def _formants(source: NDArray, rate: int, rng: Rng) -> NDArray:
@@ -51,3 +50,19 @@ def overdrive(audio: Audio, rate: int, rng: Rng) -> Audio:
     clipped = np.tanh(tight / (tight.std() + 1e-9) * np.exp(rng.uniform(0.5, 3.2)) + 0.2)
     cabinet = butter(2, [80, rng.uniform(3000, 7000)], "band", fs=rate)
     return lfilter(*cabinet, clipped - np.tanh(0.2)).astype(np.float32)
+
+
+def in_a_room(audio: Audio, rng: Rng) -> Audio:
+    if rng.random() < 0.3:
+        audio = np.tanh(audio / (audio.std() + 1e-6) * rng.uniform(0.2, 1))
+    if rng.random() < 0.15:
+        return audio
+    decay_s = rng.uniform(0.3, 1.8)
+    t = np.arange(int(0.7 * decay_s * RATE)) / RATE
+    response = rng.normal(size=t.size) * 10 ** (-3 * t / decay_s) * (t > rng.uniform(0.005, 0.04))
+    response = np.convolve(response, np.ones(rng.integers(1, 4)), "same")
+    response *= 10 ** (rng.uniform(-20, -2) / 20) / np.linalg.norm(response)
+    response[0] = 1
+    if rng.random() < 0.15:
+        response[int(rng.uniform(0.08, 0.2) * RATE)] = rng.uniform(0.1, 0.35)
+    return np.asarray(oaconvolve(audio, response.astype(np.float32))[: audio.size], np.float32)

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rtmeter.cli.batch import plan_jobs, run_jobs
-from rtmeter.cli.kernels import warm_offline_kernels
 from rtmeter.cli.main import UsageError
 from rtmeter.cli.options import (
     add_config_arguments,
@@ -22,10 +21,11 @@ from rtmeter.cli.options import (
 from rtmeter.cli.printing import print_plainly
 from rtmeter.cli.progress import time_progress
 from rtmeter.cli.saving import Saver
+from rtmeter.cli.warm_up import warm_offline_kernels
 from rtmeter.configuration import Config
+from rtmeter.configuration.offline import METHODS
 from rtmeter.errors import RtmeterError
 from rtmeter.events import Event
-from rtmeter.offline.settings import METHODS
 from rtmeter.outputs.log import event_line
 from rtmeter.plotting import require_matplotlib
 from rtmeter.sources.files import open_audio, rough_duration_s
@@ -37,14 +37,16 @@ if TYPE_CHECKING:
 
 # Each export's flag, what it holds, and its suffix beside a log.
 _EXPORTS = {
-    "plot": ("a picture, .png or .svg", ".png"),
+    "plot": ("a picture, .png, .svg or .pdf", ".png"),
     "csv": ("a row for each section", ".csv"),
     "labels": ("an Audacity label track", ".txt"),
     "jams": ("JAMS annotations", ".jams"),
     "midi": ("a tempo map with time signatures and markers", ".mid"),
+    "reaper": ("a REAPER project of the audio and that tempo map, .rpp", ".rpp"),
+    "chart": ("a setlist with the chart of each song, for --setlist", ".toml"),
     "click": ("the audio with clicks, .wav, .flac or .aiff", ".click.flac"),
 }
-_SUFFIXES = {"plot": (".png", ".svg", ".pdf"), "click": WRITTEN_SUFFIXES}
+_SUFFIXES = {"plot": (".png", ".svg", ".pdf"), "click": WRITTEN_SUFFIXES, "reaper": (".rpp",)}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -114,6 +116,8 @@ def _check_flags(args: argparse.Namespace, named: Mapping[str, Path]) -> None:
         raise UsageError("--export writes beside each log: add --out DIR")
     if args.out is None and is_batch and not args.summary:
         raise UsageError("only one file's events go to standard output: add --out DIR or --summary")
+    if args.method != METHODS[0] and ("chart" in named or "chart" in args.export):
+        raise UsageError(f"the {args.method} method knows of no songs to chart: leave out --method")
     check_folder("--out", args.out)
     if "plot" in named or "plot" in args.export:
         require_matplotlib()
@@ -150,7 +154,9 @@ class _Work:
 
 
 def _export(kind: str, analysis: "Analysis", source: Path, path: Path) -> None:
-    from rtmeter.offline.exports import click, plot, tables, tempo_map
+    from rtmeter.offline.exports import click, plot, reaper, tables, tempo_map
+    from rtmeter.setlists.charting import charts_of
+    from rtmeter.setlists.toml_charts import charts_text
 
     if kind == "plot":
         plot.plot_analysis(analysis, source.name[-100:], path)
@@ -158,6 +164,10 @@ def _export(kind: str, analysis: "Analysis", source: Path, path: Path) -> None:
         click.write_clicks(analysis, source, path)
     elif kind == "midi":
         path.write_bytes(tempo_map.midi_bytes(analysis))
+    elif kind == "reaper":
+        path.write_bytes(reaper.project_text(analysis, source).encode())
+    elif kind == "chart":
+        path.write_bytes(charts_text(charts_of(analysis)).encode())
     elif kind == "jams":
         path.write_bytes(tables.jams_text(analysis, printable(source.name)).encode())
     else:

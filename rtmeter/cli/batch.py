@@ -17,6 +17,7 @@ from typing import Any, TypeVar
 from rtmeter.errors import RtmeterError
 from rtmeter.events import Event
 from rtmeter.outputs.log import event_line, is_log, make_way
+from rtmeter.outputs.midi_dump import DUMP_SUFFIX, is_dump
 from rtmeter.sources.files import AUDIO_SUFFIXES, rough_duration_s
 from rtmeter.text import reason, say
 
@@ -24,7 +25,15 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 _worker: dict[str, Callable[[Any], Any]] = {}
 
-Analysis = Callable[[Path], Iterable[Event]]
+
+@dataclass(frozen=True, slots=True)
+class Dump:
+    """The text of a MIDI dump, to lie beside a log."""
+
+    text: str
+
+
+Analysis = Callable[[Path], Iterable[Event | Dump]]
 """Gives a file's events, and may raise RtmeterError part way. It must be picklable."""
 
 
@@ -145,17 +154,25 @@ def _work_on(item: object) -> Any:
 
 
 def _run_job(job: Job, analysis: Analysis, overwrite: bool) -> Outcome:
-    problem = None
+    problem = dump = None
     try:
         job.log.parent.mkdir(parents=True, exist_ok=True)
         with job.draft.open("wb") as draft:
             try:
-                draft.writelines(map(event_line, analysis(job.audio)))
+                for item in analysis(job.audio):
+                    if isinstance(item, Dump):
+                        dump = item
+                    else:
+                        draft.write(event_line(item))
             except RtmeterError as error:
                 problem = str(error)
             if problem and not draft.tell():
                 return Outcome(problem, is_good=False)
-        note = _publish(job, overwrite)
+        note = _publish(job.draft, job.log, "log", is_log, overwrite)
+        if dump:
+            job.draft.write_bytes(dump.text.encode())
+            path = job.log.with_suffix(DUMP_SUFFIX)
+            note += _publish(job.draft, path, "MIDI dump", is_dump, overwrite)
     except OSError as error:
         return Outcome(f"cannot write {job.log} ({reason(error)}): check --out", is_good=False)
     except RtmeterError as error:
@@ -163,11 +180,13 @@ def _run_job(job: Job, analysis: Analysis, overwrite: bool) -> Outcome:
     return Outcome((problem or f"{job.audio} -> {job.log}") + note, is_good=problem is None)
 
 
-def _publish(job: Job, overwrite: bool) -> str:
-    """Put the draft in place. Returns what the user should know about an earlier log."""
-    is_expendable = job.log.is_file() and (
-        (overwrite and is_log(job.log)) or filecmp.cmp(job.log, job.draft, shallow=False)
+def _publish(
+    draft: Path, path: Path, kind: str, is_ours: Callable[[Path], bool], overwrite: bool
+) -> str:
+    """Put the draft in place. Returns what the user should know about an earlier file."""
+    is_expendable = path.is_file() and (
+        (overwrite and is_ours(path)) or filecmp.cmp(path, draft, shallow=False)
     )
-    kept = None if is_expendable else make_way(job.log)
-    job.draft.replace(job.log)
-    return f" (the earlier log is kept as {kept.name})" if kept else ""
+    kept = None if is_expendable else make_way(path, kind, is_ours)
+    draft.replace(path)
+    return f" (the earlier {kind} is kept as {kept.name})" if kept else ""

@@ -7,18 +7,19 @@ from itertools import pairwise
 
 from rich.table import Table
 
-from rtmeter.cli.kernels import new_tracker, warm_kernels
-from rtmeter.cli.stage import add_stage_arguments, open_gear, perform, stage_config, view_console
+from rtmeter.cli.main import UsageError
+from rtmeter.cli.show import add_stage_arguments, open_gear, perform, stage_config, view_console
+from rtmeter.cli.warm_up import new_tracker, warm_kernels
 from rtmeter.configuration.sections import InputSettings
 from rtmeter.errors import RtmeterError
 from rtmeter.events import Event, Meter, ModulationEvent
 from rtmeter.live.output import Output
 from rtmeter.live.show import Show
-from rtmeter.outputs.wording import clock_time, describe_meter
 from rtmeter.sources import device
 from rtmeter.sources.ring import Frames
 from rtmeter.sources.source import BlockSource
 from rtmeter.text import say
+from rtmeter.wording import clock_time, describe_modulation
 
 _SAMPLERATE = 48_000
 # A modulation that is dated further than this from a change is not paired with it.
@@ -28,22 +29,26 @@ _PAIRING_S = 4.0
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--fast", action="store_true", help="run silently, as fast as it goes")
     parser.add_argument("--mute", action="store_true", help="keep real time, but make no sound")
+    parser.add_argument("--setlist", action="store_true", help="give the tracker the piece's chart")
     add_stage_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.fast and args.link is not None:
+        raise UsageError("Link keeps real time: use --mute in place of --fast")
     config = stage_config(args)
     with ExitStack() as opened:
         gear = open_gear(args, config, opened)
         warm_kernels()
-        from rtmeter.synth.pieces import demo_piece
+        from rtmeter.synth.pieces import DEMO_SECTIONS, demo_piece, setlist_of
 
         piece = demo_piece(_SAMPLERATE)
         is_aloud = not (args.fast or args.mute)
         source = _DemoSource(
             piece.audio[:, None], config.input, paced=not args.fast, aloud=is_aloud
         )
-        tracker, heard = new_tracker(_SAMPLERATE, config), _Modulations()
+        setlist = setlist_of("Demo", DEMO_SECTIONS) if args.setlist else None
+        tracker, heard = new_tracker(_SAMPLERATE, config, setlist), _Modulations()
         show = Show(source, tracker.process, config, tracker=tracker, realtime=not args.fast)
         status = perform(show, [*gear, heard], args, config, animated=not args.fast)
     played = [section for section in piece.sections if section[0] < show.status.heard_s]
@@ -55,32 +60,27 @@ def comparison(
     sections: Sequence[tuple[float, Meter]], modulations: Sequence[ModulationEvent]
 ) -> Table:
     """Each change that was played beside the modulation heard for it, and any heard besides."""
-    from rtmeter.tracking.classify import classify
+    from rtmeter.tracking.sections.classes import modulation_between
 
     unpaired = list(modulations)
     rows: list[tuple[float, str, str, str]] = []
     for (_, before), (at_s, after) in pairwise(sections):
-        played = _change(classify(before, after).type, before, after)
+        played = describe_modulation(
+            modulation_between(before, after, t=at_s, at=at_s, confidence=1)
+        )
         near = [event for event in unpaired if abs(event.at - at_s) <= _PAIRING_S]
         if near:
             event = near[0]
             unpaired.remove(event)
-            heard = _change(event.type, event.before, event.after)
-            rows.append((at_s, played, heard, f"{event.t - at_s:.1f} s"))
+            heard = describe_modulation(event)
+            rows.append((at_s, played, heard, f"{max(event.t - at_s, 0):.1f} s"))
         else:
             rows.append((at_s, played, "missed", ""))
-    rows += [
-        (event.at, "no change", _change(event.type, event.before, event.after), "")
-        for event in unpaired
-    ]
+    rows += [(event.at, "no change", describe_modulation(event), "") for event in unpaired]
     table = Table("At", "Played", "Heard", "Delay", box=None, pad_edge=False)
     for at_s, *cells in sorted(rows):
         table.add_row(clock_time(at_s), *cells)
     return table
-
-
-def _change(kind: str, before: Meter, after: Meter) -> str:
-    return f"{kind:4} {describe_meter(before)} to {describe_meter(after)}"
 
 
 class _Modulations(Output):

@@ -10,10 +10,16 @@ from functools import partial
 from importlib import import_module
 from pathlib import Path
 
-from rtmeter.cli.kernels import new_tracker, warm_kernels
 from rtmeter.cli.main import UsageError
-from rtmeter.cli.options import channel_list, seconds, whole_number
-from rtmeter.cli.stage import add_stage_arguments, open_gear, perform, stage_config
+from rtmeter.cli.options import (
+    add_setlist_argument,
+    channel_list,
+    seconds,
+    setlist_from,
+    whole_number,
+)
+from rtmeter.cli.show import add_stage_arguments, open_gear, perform, stage_config
+from rtmeter.cli.warm_up import new_tracker, warm_kernels
 from rtmeter.configuration import Config
 from rtmeter.errors import RtmeterError
 from rtmeter.live.show import Show
@@ -24,6 +30,14 @@ from rtmeter.sources.source import BlockSource, Source
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_input_arguments(parser).add_argument(
+        "--duration", metavar="S", type=seconds, default=math.inf, help="stop after this much audio"
+    )
+    add_setlist_argument(parser)
+    add_stage_arguments(parser)
+
+
+def add_input_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     group = parser.add_argument_group("input (the system's default, unless one is named)")
     origin = group.add_mutually_exclusive_group()
     origin.add_argument("--device", metavar="NAME", help="the audio input with this in its name")
@@ -47,19 +61,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=whole_number(1, 64),
         help="channels on standard input (default 1)",
     )
-    group.add_argument(
-        "--duration", metavar="S", type=seconds, default=math.inf, help="stop after this much audio"
-    )
-    add_stage_arguments(parser)
+    return group
 
 
 def run(args: argparse.Namespace) -> int:
-    _check_input_flags(args)
+    check_input_flags(args)
     config = stage_config(args)
+    setlist = setlist_from(args, config)
     with ExitStack() as opened:
-        source = _open_source(args, config, opened)
+        source = open_source(args, config, opened)
         gear = open_gear(args, config, opened)
-        tracker = new_tracker(source.samplerate, config)
+        tracker = new_tracker(source.samplerate, config, setlist)
         show = Show(
             source,
             tracker.process,
@@ -78,7 +90,7 @@ def run(args: argparse.Namespace) -> int:
     return status
 
 
-def _check_input_flags(args: argparse.Namespace) -> None:
+def check_input_flags(args: argparse.Namespace) -> None:
     if args.file == Path("-"):
         raise UsageError("--file takes a path: for raw PCM on standard input, use --stdin")
     if args.file and args.rate:
@@ -91,7 +103,7 @@ def _check_input_flags(args: argparse.Namespace) -> None:
         raise UsageError("nothing is piped to standard input: pipe raw PCM in, or drop --stdin")
 
 
-def _open_source(args: argparse.Namespace, config: Config, opened: ExitStack) -> Source:
+def open_source(args: argparse.Namespace, config: Config, opened: ExitStack) -> Source:
     settings = config.input
     if args.file:
         audio = opened.enter_context(open_audio(args.file))

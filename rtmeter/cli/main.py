@@ -18,11 +18,13 @@ from rtmeter.text import reason, say
 # Only the one that is called is imported.
 COMMANDS = {
     "demo": "Track a built-in piece with several modulations",
-    "live": "Track an input, and send OSC and MIDI clock",
-    "devices": "List audio inputs and MIDI outputs",
+    "live": "Track an input, and send OSC, MIDI clock and Link",
+    "devices": "List audio inputs and MIDI ports",
+    "doctor": "Check the input, the outputs and the computer before a show",
     "replay": "Run the live tracker over files, as fast as it goes",
     "analyze": "Find the sections, metres and modulations of whole recordings",
     "bench": "Measure accuracy, latency and cost on recorded audio",
+    "crate": "List a folder's tracks, and export their grids and cues for DJ software",
     "similar": "Rank a folder of tracks by how like one their rhythm is",
     "transition": "List the ways to mix from one track into another",
     "midi-meter": "Find the time signature and upbeat of MIDI files from their notes",

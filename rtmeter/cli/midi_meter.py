@@ -79,7 +79,7 @@ def run(args: argparse.Namespace) -> int:
 def _estimate_file(
     path: Path, relative: Path, model: models.Model, args: argparse.Namespace, saver: Saver
 ) -> None:
-    midi = read_midi(path)
+    midi = read_midi(path, say)
     notes = notes_of(midi, str(path))
     found = models.estimate(model, features_of(notes), args.method or models.METHODS[0])
     line = {
@@ -122,7 +122,7 @@ def _train(args: argparse.Namespace) -> int:
     all_good = True
     for path in files:
         try:
-            midi = read_midi(path)
+            midi = read_midi(path, say)
             notes = notes_of(midi, str(path))
         except RtmeterError as error:
             say(str(error))

@@ -3,13 +3,16 @@
 import argparse
 import math
 import re
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from rtmeter.cli.main import UsageError
 from rtmeter.configuration import Config, load_config
+from rtmeter.configuration.charts import Setlist
 from rtmeter.configuration.loader import amend
 from rtmeter.errors import RtmeterError
+from rtmeter.text import say
 
 _LOOPBACK = "127.0.0.1"
 
@@ -34,9 +37,38 @@ def add_config_arguments(parser: argparse.ArgumentParser) -> None:
 
 def config_from(args: argparse.Namespace, more_overrides: Sequence[str] = ()) -> Config:
     try:
-        return load_config(args.config, preset=args.preset, overrides=[*args.set, *more_overrides])
+        with warnings.catch_warnings(record=True, action="always") as notices:
+            overrides = [*args.set, *more_overrides]
+            config = load_config(args.config, preset=args.preset, overrides=overrides)
     except RtmeterError as error:
         raise UsageError(str(error)) from None
+    for notice in notices:
+        say(str(notice.message))
+    return config
+
+
+def add_setlist_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--setlist",
+        metavar="FILE",
+        type=Path,
+        action="append",
+        help="turn with these charts: a TOML setlist, or a MIDI file of a song; may be repeated",
+    )
+
+
+def setlist_from(args: argparse.Namespace, config: Config) -> Setlist | None:
+    if not args.setlist:
+        return None
+    from rtmeter.setlists.loader import load_setlist, unexpected
+
+    try:
+        setlist = load_setlist(*args.setlist)
+    except RtmeterError as error:
+        raise UsageError(str(error)) from None
+    for warning in unexpected(setlist, config.tracker):
+        say(warning)
+    return setlist
 
 
 def split_options(text: str) -> tuple[str, tuple[str, ...]]:
@@ -96,6 +128,16 @@ def host_and_port(text: str) -> tuple[str, int]:
     if not port.isdecimal() or not 0 < int(port) < 65_536 or "/" in host:
         raise argparse.ArgumentTypeError(f"got '{text}': give HOST:PORT, as in {_LOOPBACK}:9000")
     return host.strip("[]") or _LOOPBACK, int(port)
+
+
+def own_settings(text: str) -> tuple[str, ...]:
+    """Split ``key=value,key=value``."""
+    stray, options = split_options(f",{text}")
+    if text and stray:
+        raise argparse.ArgumentTypeError(
+            f"got '{text}': give key=value, as in quantum=3, or nothing"
+        )
+    return options
 
 
 def osc_target(text: str) -> tuple[tuple[str, int], tuple[str, ...]]:

@@ -1,22 +1,33 @@
 """``rtmeter replay``."""
 
 import argparse
+import math
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from rtmeter.cli.batch import plan_jobs, run_jobs
-from rtmeter.cli.kernels import new_tracker, warm_kernels
+from rtmeter.cli.batch import Dump, plan_jobs, run_jobs
 from rtmeter.cli.main import UsageError
-from rtmeter.cli.options import add_config_arguments, check_folder, config_from, whole_number
+from rtmeter.cli.options import (
+    add_config_arguments,
+    add_setlist_argument,
+    check_folder,
+    config_from,
+    setlist_from,
+    whole_number,
+)
+from rtmeter.cli.warm_up import new_tracker, warm_kernels
 from rtmeter.configuration import Config
+from rtmeter.configuration.charts import Setlist
 from rtmeter.controls.logged import read_controls, track_with_controls
 from rtmeter.errors import RtmeterError
 from rtmeter.events import ControlEvent, Event
 from rtmeter.outputs.log import event_line
+from rtmeter.outputs.midi_dump import dump_midi, dump_text
 from rtmeter.sources.files import open_audio
 from rtmeter.sources.ring import Frames
 from rtmeter.text import say
@@ -40,6 +51,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--controls", metavar="LOG", type=Path, help="make the controls in a show's log again"
     )
+    parser.add_argument(
+        "--midi-dump", action="store_true", help="also write what a MIDI port would be sent to DIR"
+    )
+    add_setlist_argument(parser)
     add_config_arguments(parser)
 
 
@@ -47,9 +62,17 @@ def run(args: argparse.Namespace) -> int:
     is_batch = len(args.paths) > 1 or args.paths[0].is_dir()
     if args.controls and is_batch:
         raise UsageError("a log's controls belong to one recording: name only that file")
+    if args.midi_dump and args.out is None:
+        raise UsageError("--midi-dump is written beside the log: add --out DIR")
     controls = read_controls(args.controls) if args.controls else ()
     config = config_from(args)
-    analysis = partial(track_file, config=config, block_frames=args.block, controls=controls)
+    analysis = partial(
+        track_file,
+        config=config,
+        block_frames=args.block,
+        controls=controls,
+        setlist=setlist_from(args, config),
+    )
     if args.out is None:
         if is_batch:
             raise UsageError("only one file's events go to standard output: add --out DIR")
@@ -64,7 +87,8 @@ def run(args: argparse.Namespace) -> int:
         say(problem)
     if jobs:
         warm_kernels()
-    all_good = run_jobs(jobs, analysis, workers=args.jobs, overwrite=args.overwrite)
+    work = partial(_track_and_dump, **analysis.keywords) if args.midi_dump else analysis
+    all_good = run_jobs(jobs, work, workers=args.jobs, overwrite=args.overwrite)
     return 0 if all_good and not problems else 1
 
 
@@ -74,15 +98,43 @@ def track_file(
     config: Config,
     block_frames: int | None = None,
     controls: Sequence[ControlEvent] = (),
+    setlist: Setlist | None = None,
+    on_block: Callable[[float], None] = lambda _: None,
 ) -> Iterator[Event]:
-    """A file's events. For a cut-off file, RtmeterError comes after those of its readable part."""
+    """A file's events. For a cut-off file, RtmeterError comes after those of its readable part.
+
+    ``on_block`` is told how many seconds each block lasts.
+    """
     with open_audio(path) as audio:
         try:
-            tracker = new_tracker(audio.samplerate, config)
+            tracker = new_tracker(audio.samplerate, config, setlist)
         except RtmeterError as error:
             raise RtmeterError(f"{path}: {error}") from None
-        blocks = _regroup(audio.blocks(), block_frames) if block_frames else audio.blocks()
+
+        def read() -> Iterator[Frames]:
+            for block in audio.blocks():
+                on_block(len(block) / audio.samplerate)
+                yield block
+
+        blocks = _regroup(read(), block_frames) if block_frames else read()
         yield from track_with_controls(tracker, audio.samplerate, blocks, controls)
+
+
+def _track_and_dump(path: Path, *, config: Config, **options: Any) -> Iterator[Event | Dump]:
+    """As ``track_file``, and then the MIDI dump of as much as could be read."""
+    events: list[Event] = []
+    lengths_s: list[float] = []
+    problem = None
+    try:
+        for event in track_file(path, config=config, on_block=lengths_s.append, **options):
+            events.append(event)
+            yield event
+    except RtmeterError as error:
+        problem = error
+    if events:
+        yield Dump(dump_text(dump_midi(events, config, math.fsum(lengths_s))))
+    if problem:
+        raise problem
 
 
 def _regroup(blocks: Iterable[Frames], size_frames: int) -> Iterator[Frames]:

@@ -1,10 +1,10 @@
-"""The sections of the config that describe a rig: OSC targets, MIDI ports and switches."""
+"""The sections of the config that describe a rig: OSC targets, MIDI ports, Link and switches."""
 
 import re
 from dataclasses import dataclass, field
 
+from rtmeter.configuration.controls import CONTROLS, check_control
 from rtmeter.errors import RtmeterError
-from rtmeter.tracking.controls import CONTROLS, check_control
 
 LATENCY_MS = (-1000.0, 1000.0)
 CONTROL_NAMES = (*CONTROLS, "latency")
@@ -18,6 +18,10 @@ OSC_MESSAGES = {
     "modulation": "sffff",
     "state": "sf",
     "phase": "ff",
+    "song": "iis",
+    "sync": "s",
+    "countdown": "isfs",
+    "chart": "siiis",
 }
 _NOTE_OR_NONE = {"range": (-1, 127)}
 
@@ -75,7 +79,8 @@ class MidiSettings:
     latency_ms: float = field(metadata={"range": LATENCY_MS})
     mode: str = field(metadata={"choices": ("beat", "pivot")})
     pivot_wait_s: float = field(metadata={"range": (1.0, 60.0)})
-    realign: bool
+    transport: str = field(metadata={"choices": ("songs", "once", "manual")})
+    realign: bool | str = field(metadata={"choices": ("auto", True, False)})
     pattern_sixteenths: int = field(metadata={"range": (1, 1024)})
     beat_note: int = field(metadata=_NOTE_OR_NONE)
     downbeat_note: int = field(metadata=_NOTE_OR_NONE)
@@ -83,6 +88,21 @@ class MidiSettings:
     note_channel: int = field(metadata={"range": (1, 16)})
     note_velocity: int = field(metadata={"range": (1, 127)})
     note_ms: float = field(metadata={"range": (1.0, 2000.0)})
+
+
+@dataclass(frozen=True, slots=True)
+class LinkSettings:
+    """``[link]``."""
+
+    latency_ms: float = field(metadata={"range": LATENCY_MS})
+    quantum: int = field(metadata={"range": (1, 64)})
+    mode: str = field(metadata={"choices": ("beat", "pivot")})
+    pivot_wait_s: float = field(metadata={"range": (1.0, 60.0)})
+    transport: str = field(metadata={"choices": ("songs", "once", "manual")})
+    catch_up_beats: float = field(metadata={"range": (1.0, 16.0)})
+    max_bend: float = field(metadata={"range": (0.001, 0.2)})
+    jump_ms: float = field(metadata={"range": (10.0, 500.0)})
+    jump_beats: float = field(metadata={"range": (0.0, 64.0)})
 
 
 @dataclass(frozen=True, slots=True)

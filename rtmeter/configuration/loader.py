@@ -2,17 +2,20 @@
 
 import os
 import tomllib
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import get_origin
 
+from rtmeter.configuration.retired import idle_keys
 from rtmeter.configuration.schema import Schema
 from rtmeter.configuration.sections import Config
 from rtmeter.errors import RtmeterError
 from rtmeter.text import decode_text, reason
 
 CONFIG_FORMAT = 1
+FITTED = "fitted.toml"
 _MAX_FILE_BYTES = 1 << 20
 _SCHEMA = Schema(Config)
 
@@ -21,22 +24,40 @@ def load_config(
     path: str | os.PathLike[str] | None = None,
     *,
     preset: str | Iterable[str] | None = None,
-    overrides: Iterable[str] = (),
+    overrides: str | Iterable[str] = (),
 ) -> Config:
     """Load the defaults, then each ``preset``, then the file at ``path``, then ``overrides``.
 
-    Raises RtmeterError for an unknown key or a bad value.
+    Raises RtmeterError for an unknown key or a bad value, and warns of a key that no longer acts.
 
     >>> load_config(overrides=["clock.latency_ms=12"]).clock.latency_ms
     12.0
     """
-    values = _read_preset("default")
+    if not isinstance(path, str | os.PathLike | None):
+        raise RtmeterError(
+            f"a config cannot be a {type(path).__name__}: give the path of a TOML file, "
+            "or call load_config(overrides=['section.key=value'])"
+        )
+    values = _read_file(_shipped_folder() / FITTED) | _read_preset("default")
     for name in [preset] if isinstance(preset, str) else preset or ():
         values |= _read_preset(name)
     if path is not None:
+        if str(path) in _shipped_files() and not Path(path).is_file():
+            raise RtmeterError(
+                f"'{path}' is a preset, and no file: "
+                f"use --preset {path}, or load_config(preset='{path}')"
+            )
         values |= _read_file(Path(path))
-    values.update(map(_read_override, overrides))
-    return _SCHEMA.build(values)
+    values.update(map(_read_override, _listed(overrides)))
+    config = _SCHEMA.build(values)
+    if idle := ", ".join(idle_keys(config)):
+        warnings.warn(f"these settings no longer act, so remove them: {idle}", stacklevel=2)
+    return config
+
+
+def as_config(config: Config | str | os.PathLike[str] | None) -> Config:
+    """What a ``config`` argument means: a config itself, the path of one, or the defaults."""
+    return config if isinstance(config, Config) else load_config(config)
 
 
 def amend(config: Config, section: str, options: Iterable[str]) -> Config:
@@ -55,6 +76,13 @@ def amend(config: Config, section: str, options: Iterable[str]) -> Config:
     return replace(config, **{section: replace(getattr(config, section), **own)})
 
 
+def _listed(overrides: str | Iterable[str]) -> list[str]:
+    listed = [overrides] if isinstance(overrides, str) else list(overrides)
+    if isinstance(overrides, Mapping) or not all(isinstance(item, str) for item in listed):
+        raise RtmeterError("overrides are text: write overrides=['section.key=value']")
+    return listed if overrides else []
+
+
 def _read_preset(name: str) -> dict[str, object]:
     shipped = _shipped_files()
     if name not in shipped:
@@ -65,13 +93,15 @@ def _read_preset(name: str) -> dict[str, object]:
     return _read_file(shipped[name])
 
 
-def _shipped_files() -> dict[str, Path]:
+def _shipped_folder() -> Path:
     """The wheel carries ``config/`` inside this package; a checkout has it at the top."""
     package = Path(__file__).resolve().parent
-    folder = (
-        package / "shipped" if (package / "shipped").is_dir() else package.parents[1] / "config"
-    )
-    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+    return package / "shipped" if (package / "shipped").is_dir() else package.parents[1] / "config"
+
+
+def _shipped_files() -> dict[str, Path]:
+    paths = sorted(_shipped_folder().glob("*.toml"))
+    return {path.stem: path for path in paths if path.name != FITTED}
 
 
 def _read_file(path: Path) -> dict[str, object]:

@@ -1,8 +1,8 @@
 """Checks plain values against a dataclass of dataclasses.
 
 A field is a float, int, bool or str, or a tuple of those or of further dataclasses, and may be
-optional. Its metadata may give ``range``, an inclusive pair, or ``choices``; on a tuple they apply
-to each item.
+optional or a union. Its metadata may give ``range``, an inclusive pair, or ``choices``; on a tuple
+they apply to each item.
 """
 
 import json
@@ -57,10 +57,10 @@ class Schema(Generic[Root]):
 
 
 def _check(name: str, value: object, kind: Any, limits: Mapping[str, Any]) -> object:
-    if get_origin(kind) is UnionType:  # optional: TOML has no way to write None
-        kind = get_args(kind)[0]
+    if get_origin(kind) is UnionType:  # or optional: TOML has no way to write None
+        kind = type(value) if type(value) in get_args(kind) else get_args(kind)[0]
     if is_dataclass(kind):
-        return _check_table(name, value, kind)
+        return check_table(name, value, kind)
     if get_origin(kind) is not tuple:
         return _check_scalar(name, value, kind, limits)
     if not isinstance(value, list):
@@ -76,7 +76,7 @@ def _check(name: str, value: object, kind: Any, limits: Mapping[str, Any]) -> ob
     )
 
 
-def _check_table(name: str, table: object, record: Any) -> object:
+def check_table(name: str, table: object, record: Any) -> Any:
     if not isinstance(table, dict):
         raise RtmeterError(f"{name} is {_shown(table)}: give a table, as {{ key = value }}")
     kinds, known = get_type_hints(record), {item.name: item for item in fields(record)}

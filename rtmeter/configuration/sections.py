@@ -2,15 +2,23 @@
 
 from dataclasses import dataclass, field
 
-from rtmeter.configuration.gear import LATENCY_MS, ControlSettings, MidiSettings, OscSettings
-from rtmeter.dj.settings import DjSettings
-from rtmeter.offline.settings import AnalysisSettings, LartillotSettings, ThesisSettings
-from rtmeter.tracking.settings import (
+from rtmeter.configuration.dj import DjSettings
+from rtmeter.configuration.gear import (
+    LATENCY_MS,
+    ControlSettings,
+    LinkSettings,
+    MidiSettings,
+    OscSettings,
+)
+from rtmeter.configuration.offline import AnalysisSettings, LartillotSettings, ThesisSettings
+from rtmeter.configuration.tracking import (
     BarSettings,
     ChangeSettings,
     ConfidenceSettings,
+    HmmSettings,
     MetergramSettings,
     PulseSettings,
+    SetlistSettings,
     TrackerSettings,
 )
 
@@ -25,6 +33,8 @@ class InputSettings:
     fit_window_s: float = field(metadata={"range": (0.5, 30.0)})
     gap_measure_s: float = field(metadata={"range": (0.05, 0.5)})
     stall_s: float = field(metadata={"range": (0.2, 60.0)})
+    least_gap_ms: float = field(metadata={"range": (5.0, 1000.0)})
+    zeros_s: float = field(metadata={"range": (0.5, 3600.0)})
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,7 +44,13 @@ class ClockSettings:
     latency_ms: float = field(metadata={"range": LATENCY_MS})
     catch_up_beats: float = field(metadata={"range": (0.1, 16.0)})
     max_bend: float = field(metadata={"range": (0.01, 0.5)})
+    smooth_ms: float = field(metadata={"range": (0.0, 100.0)})
+    smooth_beats: float = field(metadata={"range": (1.0, 16.0)})
+    ride_below: float = field(metadata={"range": (0.0, 1.0)})
+    ride_beats: int = field(metadata={"range": (0, 256)})
     same_beat_beats: float = field(metadata={"range": (0.1, 0.5)})
+    start_beats: float = field(metadata={"range": (0.0, 64.0)})
+    move_beats: float = field(metadata={"range": (0.0, 64.0)})
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,6 +68,7 @@ class WebSettings:
     refresh_hz: float = field(metadata={"range": (1.0, 30.0)})
     history_s: float = field(metadata={"range": (10.0, 300.0)})
     token: str = field(repr=False)
+    request_s: float = field(metadata={"range": (0.1, 60.0)})
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,6 +77,17 @@ class FaultSettings:
 
     retry_s: float = field(metadata={"range": (0.1, 60.0)})
     hung_s: float = field(metadata={"range": (0.5, 60.0)})
+
+
+@dataclass(frozen=True, slots=True)
+class DoctorSettings:
+    """``[doctor]``."""
+
+    listen_s: float = field(metadata={"range": (2.0, 30.0)})
+    least_peak_db: float = field(metadata={"range": (-120.0, 0.0)})
+    hum_db: float = field(metadata={"range": (-120.0, 0.0)})
+    hum_contrast_db: float = field(metadata={"range": (3.0, 60.0)})
+    most_load: float = field(metadata={"range": (0.0, 100.0)})
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,3 +112,7 @@ class Config:
     thesis: ThesisSettings
     lartillot: LartillotSettings
     dj: DjSettings
+    hmm: HmmSettings
+    setlist: SetlistSettings
+    link: LinkSettings
+    doctor: DoctorSettings

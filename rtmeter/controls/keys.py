@@ -7,14 +7,16 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from importlib import import_module
 
-from rtmeter.live.desk import Desk
+from rtmeter.live.control_queue import ControlQueue
 from rtmeter.live.output import Output
 
 HELP = (
     "space tap   d downbeat   \u2190 \u2192 nudge   - half   + double",
-    "h hold   120 Enter BPM   [ ] latency   R reset",
+    "p start   s stop   h hold   120 Enter BPM   [ ] latency   R reset",
 )
+SETLIST_HELP = "n next section   3 g go to song 3"
 _BUTTONS = {
     " ": "tap",
     "t": "tap",
@@ -23,6 +25,9 @@ _BUTTONS = {
     "+": "double",
     "=": "double",
     "h": "hold",
+    "n": "next",
+    "p": "start",
+    "s": "stop",
     "[": "less_latency",
     "]": "more_latency",
     **dict.fromkeys(("\x1b[D", "\x1bOD", "\xe0K"), "earlier"),
@@ -32,15 +37,16 @@ _BUTTONS = {
 _KEY = re.compile(r"\x1b[\[O]\[?[0-?]*[@-~]|\x1b.|\xe0.|.", re.DOTALL)
 _MAX_TYPED = 6
 _POLL_S = 0.1
+_CONSOLE_POLL_S = 0.005
 
 
 class Keypad:
     """Turns what is typed into controls. Reset takes a capital, so that no slip can cause it."""
 
-    def __init__(self, desk: Desk) -> None:
+    def __init__(self, desk: ControlQueue) -> None:
         self._desk = desk
         self.typed = ""
-        """A tempo that waits for Enter."""
+        """A tempo that waits for Enter, or the number of a song."""
 
     def take(self, text: str) -> None:
         for key in _KEY.findall(text):
@@ -51,6 +57,8 @@ class Keypad:
                 self.typed = typed[:-1]
             elif key in "\r\n" and typed:
                 self._desk.submit("bpm", float(typed))
+            elif key in "gG" and typed:
+                self._desk.submit("song", float(typed))
             elif key == "R":
                 self._desk.press("reset")
             elif button := _BUTTONS.get(key.lower() if len(key) == 1 else key):
@@ -79,16 +87,27 @@ class KeyControls(Output):
                 keypad.take(self._read())
 
 
+def _read_console() -> str:
+    """The keys that wait on Windows. Each special one is \\xe0 and a second character."""
+    msvcrt = import_module("msvcrt")
+    time.sleep(_CONSOLE_POLL_S)
+    keys = ""
+    while msvcrt.kbhit():
+        key = msvcrt.getwch()
+        if key in ("\0", "\xe0"):
+            # kbhit does not see the second character. The letter \xe0 has none, and getwch would
+            # wait for one: so push one back, which is refused if there is one already.
+            with suppress(OSError):
+                msvcrt.ungetwch("\0")
+            key = "\xe0" + msvcrt.getwch()
+        keys += key
+    return keys
+
+
 def _open_keyboard() -> tuple[Callable[[], str], Callable[[], None]]:
     """A function that waits briefly for keys, and one that puts the terminal back as it was."""
     if sys.platform == "win32":
-        import msvcrt
-
-        def read_console() -> str:
-            time.sleep(0.005)
-            return "".join(msvcrt.getwch() for _ in iter(msvcrt.kbhit, False))
-
-        return read_console, lambda: None
+        return _read_console, lambda: None
 
     import select
     import termios

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 from rtmeter.configuration import Config
 from rtmeter.configuration.gear import ControlSettings, MidiBinding
-from rtmeter.live.desk import Desk
+from rtmeter.live.control_queue import ControlQueue
 from rtmeter.live.output import Output
-from rtmeter.outputs.midi_link import KeptPort, PortRequest
 from rtmeter.outputs.midi_notes import NOTE_ON
+from rtmeter.outputs.midi_process import KeptPort, PortRequest
 
 _CONTROLLER = 0xB0
 _DOWN = 64
@@ -18,7 +18,7 @@ _HIGHEST = 127
 class Switches:
     """Turns MIDI messages into controls. Those that nothing is bound to are not mistakes."""
 
-    def __init__(self, settings: ControlSettings, desk: Desk) -> None:
+    def __init__(self, settings: ControlSettings, desk: ControlQueue) -> None:
         self._settings, self._desk = settings, desk
         self._amounts: dict[MidiBinding, int] = {}
         self._pressed_s: dict[MidiBinding, float] = {}
@@ -61,7 +61,7 @@ class Switches:
 
 
 class MidiControls(Output):
-    def __init__(self, wanted: str, api: str | None, config: Config, desk: Desk) -> None:
+    def __init__(self, wanted: str, api: str | None, config: Config, desk: ControlQueue) -> None:
         switches = Switches(config.controls, desk)
         request = PortRequest(wanted, api, is_input=True)
         self._port = KeptPort(request, config.faults, lambda arrival: switches.take(*arrival))

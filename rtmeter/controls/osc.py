@@ -8,11 +8,11 @@ from contextlib import suppress
 from pythonosc.osc_message import OscMessage, ParseError
 from pythonosc.parsing import osc_types
 
+from rtmeter.configuration.controls import CONTROLS
 from rtmeter.errors import RtmeterError
-from rtmeter.live.desk import Desk
+from rtmeter.live.control_queue import ControlQueue
 from rtmeter.live.output import Output
 from rtmeter.text import reason
-from rtmeter.tracking.controls import CONTROLS
 
 _PREFIX = "/rtmeter/control/"
 _BUNDLE = b"#bundle\0"
@@ -23,7 +23,7 @@ _POLL_S = 0.2
 
 
 class OscControls(Output):
-    def __init__(self, host: str, port: int, desk: Desk) -> None:
+    def __init__(self, host: str, port: int, desk: ControlQueue) -> None:
         self._desk = desk
         self._socket = socket.socket(
             socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM

@@ -1,16 +1,26 @@
 """All that the DJ tools keep of a track."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+from tinytag import TinyTag, TinyTagException
 
 from dsp_kernels.jit import F64
 from rtmeter.configuration import Config
+from rtmeter.dj.beat_grid import Grid, grid_of
+from rtmeter.dj.cues import Cue
+from rtmeter.dj.entry import Entry, Tags
+from rtmeter.dj.markers import fewest_markers
+from rtmeter.dj.phrases import find_phrases
 from rtmeter.dj.pulses import Table, pulses_of
 from rtmeter.dj.rhythm import Rhythm, rhythm_of
 from rtmeter.offline.analysis import interpret
-from rtmeter.offline.listening import listen
+from rtmeter.offline.input import Listening, listen
+from rtmeter.offline.result import Analysis
+from rtmeter.wording import describe_meter, reached_by, signature
+
+_TEMPO_BAND = 1.04
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,11 +31,61 @@ class Profile:
     pulses: Table
     beats: F64
     problem: str | None
+    entry: Entry
 
 
 def profile_of(path: Path, config: Config) -> Profile:
-    listening = listen(path)
+    return profile_from(listen(path), _tags_of(path), config)
+
+
+def profile_from(listening: Listening, tags: Tags, config: Config) -> Profile:
     analysis = interpret(listening, "default", config)
     beats = np.array([(b.at, b.beat, b.confidence) for b in analysis.beats]).reshape(-1, 3)
     rhythm = rhythm_of(listening.heard, config.dj)
-    return Profile(rhythm, pulses_of(analysis.sections), beats, listening.problem)
+    entry = Entry(tags, analysis.duration_s)
+    if grid := grid_of(analysis, listening.heard, config):
+        entry = replace(
+            _described(entry, analysis, grid),
+            markers=fewest_markers(grid),
+            phrases=find_phrases(grid, listening.heard, config.dj),
+        )
+    return Profile(rhythm, pulses_of(analysis.sections), beats, listening.problem, entry)
+
+
+def _described(entry: Entry, analysis: Analysis, grid: Grid) -> Entry:
+    """With the metre that lasts longest, the grid's tempo in it, and the modulations."""
+    metred = [section for section in analysis.sections if section.meter.bpm]
+    lengths_s = [section.end_s - section.start_s for section in metred]
+    labels = np.array([section.meter.label for section in metred])
+    main = max(metred, key=lambda section: np.dot(labels == section.meter.label, lengths_s))
+    owners = np.searchsorted([section.start_s for section in metred[1:]], grid.times_s[:-1] + 0.1)
+    periods_s = np.diff(grid.times_s)[labels[owners] == main.meter.label]
+    starts_s = dict(zip((s.start_s for s in analysis.sections), grid.starts_s, strict=True))
+    changes = [
+        Cue(starts_s[event.at], f"{describe_meter(event.after)} ({reached_by(event)})")
+        for event in analysis.modulations
+    ]
+    return replace(
+        entry,
+        bpm=round(_commonest_bpm(periods_s if periods_s.size else np.diff(grid.times_s)), 2),
+        meter=signature(main.meter),
+        reliability=round(float(np.average([s.reliability for s in metred], weights=lengths_s)), 3),
+        changes=changes,
+    )
+
+
+def _commonest_bpm(periods_s: F64) -> float:
+    """The mean over the narrow band of tempi in which most time is spent."""
+    periods_s = np.sort(periods_s)
+    ends = np.searchsorted(periods_s, periods_s * _TEMPO_BAND)
+    first = int(np.argmax((ends - np.arange(len(ends))) * periods_s))
+    return float(60 / periods_s[first : ends[first]].mean())
+
+
+def _tags_of(path: Path) -> Tags:
+    """Tags that cannot be read are as good as none."""
+    try:
+        tag = TinyTag.get(path, duration=False)
+    except (TinyTagException, OSError):
+        return Tags()
+    return Tags(*((getattr(tag, name) or "").strip() or None for name in Tags._fields))

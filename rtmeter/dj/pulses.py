@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from rtmeter.dj.settings import DjSettings
+from rtmeter.configuration.dj import DjSettings
 from rtmeter.events import Meter
-from rtmeter.tracking.classify import meter_of
+from rtmeter.tracking.sections.classes import meter_of
+from rtmeter.wording import note_at, signature
 
 if TYPE_CHECKING:
     from rtmeter.offline.result import Section
@@ -27,6 +28,7 @@ _IMPLIED = ((2, 1), (3, 1), (4, 1), (5, 1), (6, 1), (1, 2), (1, 3))
 _FASTEST_BPM = 800
 _LEAST_PLAYED = 0.7
 _LARGEST_TERM = 7
+_HARD_NOTES = (None, "dotted sixteenth", "triplet sixteenth", "thirty-second")
 
 
 def pulses_of(sections: Sequence["Section"]) -> Table:
@@ -65,10 +67,46 @@ def is_mixable(pulses: Table, settings: DjSettings) -> NDArray[np.bool_]:
     return np.asarray(pulses["end_s"] - pulses["start_s"] >= settings.shortest_s)
 
 
-def are_simple(a: Table, b: Table) -> NDArray[np.bool_]:
+def _are_simple(a: Table, b: Table) -> NDArray[np.bool_]:
     """For pulses of A and B, whether they put the beats in a ratio that a listener can follow."""
     new, old = a["over"].astype(int) * b["under"], a["under"].astype(int) * b["over"]
     return np.asarray(np.maximum(new, old) <= _LARGEST_TERM * np.gcd(new, old))
+
+
+def is_plain_note(rate_bpm: float, meter: Meter) -> bool:
+    return note_at(rate_bpm, meter) not in _HARD_NOTES
+
+
+def _is_countable(pulses: Table, settings: DjSettings) -> NDArray[np.bool_]:
+    """Whether each is a plain note value or a bar, and is not too fast."""
+    kinds = np.column_stack([pulses[name] for name in ("per_bar", "split", "over", "under")])
+    codes, owners = np.unique(kinds.view("<u4").ravel(), return_inverse=True)
+    is_named = [
+        is_plain_note(over / under, Meter("", 1.0, per_bar, split))
+        for per_bar, split, over, under in codes.view("u1").reshape(-1, 4).tolist()
+    ]
+    is_slow = rates_bpm(pulses) <= settings.fastest_pivot_bpm
+    return np.asarray(np.array(is_named, bool)[owners] & is_slow)
+
+
+def offered(pulses: Table, settings: DjSettings) -> NDArray[np.bool_]:
+    """Which pulses may be a pivot."""
+    kept = is_mixable(pulses, settings)
+    return kept & _is_countable(pulses, settings) if settings.only_playable else kept
+
+
+def may_pair(a: Table, b: Table, settings: DjSettings) -> NDArray[np.bool_]:
+    """To be playable, a pivot must sound in at least one track."""
+    sounds = (a["weight"] >= 0) | (b["weight"] >= 0) | (not settings.only_playable)
+    return np.asarray(_are_simple(a, b) & sounds)
+
+
+def tempo_and_meter(pulses: Table) -> tuple[float | None, str | None]:
+    """Of the longest section."""
+    if not pulses.size:
+        return None, None
+    pulse = pulses[np.argmax(pulses["end_s"] - pulses["start_s"])]
+    return round(float(pulse["bpm"]), 2), signature(meter_at(pulse, float(pulse["bpm"])))
 
 
 def pair_scores(a: Table, b: Table, settings: DjSettings) -> tuple[Values, Values]:
@@ -93,11 +131,11 @@ def best_scores(a: Table, others: Sequence[bytes], settings: DjSettings) -> Valu
     """The score of the best pair with each other track's pulses; 0 if none is within pitch."""
     b = np.frombuffer(b"".join(others), PULSE)
     owners = np.repeat(np.arange(len(others)), [len(rows) // PULSE.itemsize for rows in others])
-    a, kept = a[is_mixable(a, settings)], is_mixable(b, settings)
+    a, kept = a[offered(a, settings)], offered(b, settings)
     b, owners, best = b[kept], owners[kept], np.zeros(len(others), np.float32)
     for first in range(0, len(a), 32):
         some = a[first : first + 32]
         scores, pitch_percent = pair_scores(some, b, settings)
         i, j = np.nonzero(np.abs(pitch_percent) <= settings.max_pitch_percent)
-        np.maximum.at(best, owners[j], scores[i, j] * are_simple(some[i], b[j]))
+        np.maximum.at(best, owners[j], scores[i, j] * may_pair(some[i], b[j], settings))
     return best

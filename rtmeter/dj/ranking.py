@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rtmeter.configuration.dj import BINS, DjSettings
 from rtmeter.dj.pulses import PULSE, Values, best_scores
-from rtmeter.dj.settings import BINS, DjSettings
 
 _SPEEDS = 2 ** np.linspace(-0.5, 0.5, 141)
 _COMMON_BINS = int(BINS / _SPEEDS[-1])

@@ -8,11 +8,10 @@ from scipy.signal import find_peaks
 
 from dsp_kernels.intervals import interval_histograms
 from dsp_kernels.jit import F32, F64, I64
-from rtmeter.dj.settings import BIN_S, BINS, WINDOWS, DjSettings
-from rtmeter.offline.spectra import OPENING_FRAMES
-from rtmeter.tracking.accents import CYMBAL, KICK, SNARE
-from rtmeter.tracking.frontend import FRAME_HZ
-from rtmeter.tracking.heard import Heard
+from rtmeter.configuration.dj import BIN_S, BINS, WINDOWS, DjSettings
+from rtmeter.offline.metergram import OPENING_FRAMES
+from rtmeter.tracking.features.frame import CYMBAL, FRAME_HZ, KICK, SNARE
+from rtmeter.tracking.observations import Observations
 
 _ENVELOPE_BINS = 51
 _DOMINANT_LEVELS, _SLOWEST_LEVEL_BIN = 4, 240
@@ -43,7 +42,7 @@ def histograms_of(strength: F32, settings: DjSettings) -> F64:
     return np.asarray(gaussian_filter1d(histograms, settings.smoothing_ms / 1000 / BIN_S, axis=1))
 
 
-def rhythm_of(heard: Heard, settings: DjSettings) -> Rhythm:
+def rhythm_of(heard: Observations, settings: DjSettings) -> Rhythm:
     flux, drums = heard.flux[OPENING_FRAMES:], heard.accents[:, [KICK, SNARE, CYMBAL]].T
     shapes = np.stack([histograms_of(strength, settings) for strength in (flux, *drums)], 1)
     overlap, sliding = shapes[:, 0] / (shapes[:, 0].max(1, keepdims=True) + 1e-12)

@@ -1,6 +1,7 @@
 """The ways from one track into another, over a pulse that they share."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -8,20 +9,24 @@ from typing import Any
 import numpy as np
 
 from dsp_kernels.jit import F64
-from rtmeter.dj.pulses import Table, are_simple, is_mixable, meter_at, pair_scores
-from rtmeter.dj.settings import DjSettings
+from rtmeter.configuration.dj import DjSettings
+from rtmeter.dj.cues import Phrase, merit
+from rtmeter.dj.pulses import Table, is_plain_note, may_pair, meter_at, offered, pair_scores
 from rtmeter.events import Meter
-from rtmeter.outputs.wording import note_at
-from rtmeter.tracking.classify import classify
+from rtmeter.tracking.sections.classes import classify
+from rtmeter.wording import note_at
 
 _MOST = 12
 _UNSTEADY_COST = 10.0  # in confidence, for each second that beats stray from a straight line
-_EDGE_COST = 0.1  # in confidence, for the far end of a section against the near one
+_ON_BEAT_S = 0.07
 
 
 @dataclass(frozen=True, slots=True)
 class Transition:
-    """When A reaches ``out_at``, start B from ``in_at``. Each is in seconds of its own track."""
+    """When A reaches ``out_at``, start B from ``in_at``. Each is in seconds of its own track.
+
+    ``outs_s`` and ``ins_s`` are all the places that will serve, best first.
+    """
 
     type: str
     pivot: float
@@ -35,6 +40,8 @@ class Transition:
     is_played: bool  # whether both tracks sound the pivot, and do not only imply it
     before: Meter
     after: Meter
+    outs_s: tuple[float, ...]
+    ins_s: tuple[float, ...]
 
     def to_dict(self) -> dict[str, Any]:
         sides = (
@@ -53,15 +60,18 @@ class Transition:
             "note_values": self.words,
             "played": self.is_played,
             **dict(zip(("from", "to"), sides, strict=True)),
+            "out_points": [round(at_s, 3) for at_s in self.outs_s],
+            "in_points": [round(at_s, 3) for at_s in self.ins_s],
         }
 
 
 @dataclass(frozen=True, slots=True)
 class Side:
-    """A track's pulses and beats, as in its Profile."""
+    """A track's pulses, beats and phrases, as in its Profile."""
 
     pulses: Table
     beats: F64
+    phrases: Sequence[Phrase] = ()
 
 
 def find_transitions(a: Side, b: Side, settings: DjSettings) -> list[Transition]:
@@ -69,9 +79,9 @@ def find_transitions(a: Side, b: Side, settings: DjSettings) -> list[Transition]
 
     If none is within the pitch range, it is the one that needs least pitch. With no metre, none.
     """
-    ours, theirs = (side.pulses[is_mixable(side.pulses, settings)] for side in (a, b))
+    ours, theirs = (side.pulses[offered(side.pulses, settings)] for side in (a, b))
     scores, pitches = pair_scores(ours, theirs, settings)
-    is_simple, limit = are_simple(ours[:, None], theirs), settings.max_pitch_percent
+    is_allowed, limit = may_pair(ours[:, None], theirs, settings), settings.max_pitch_percent
     order = np.lexsort((-scores.ravel(), np.maximum(np.abs(pitches) - limit - 1, 0).ravel()))
     found: dict[object, Transition] = {}
     for i, j in zip(*np.unravel_index(order, scores.shape), strict=True):
@@ -80,7 +90,7 @@ def find_transitions(a: Side, b: Side, settings: DjSettings) -> list[Transition]
         key = ratio, _metre_of(old), _metre_of(new)
         if len(found) == _MOST or (found and abs(pitches[i, j]) > limit + 1):
             break
-        if key in found or not is_simple[i, j]:
+        if key in found or not is_allowed[i, j]:
             continue
         if transition := _lay(a, b, old, new, float(scores[i, j]), settings):
             found[key] = transition
@@ -106,17 +116,25 @@ def _lay(
         for side, p in ((a, old), (b, new))
     )
     per_bar = int(old["per_bar"])
-    for bars in range(max(round(settings.overlap_s * old["bpm"] / 60 / per_bar), 1), 0, -1):
-        leaving = _cue(beats_a, bars * per_bar, is_late=True)
-        entering = _cue(beats_b, math.ceil(bars * per_bar * ratio), is_late=False)
+    most = max(round(settings.overlap_s * old["bpm"] / 60 / per_bar), 1)
+    # Half the overlap is given up for cues on phrases. Only then do other bars serve.
+    tries = [(n, False) for n in range(most, (most - 1) // 2, -1)]
+    for bars, any_bar in tries + [(n, True) for n in range(most, 0, -1)]:
+        count_a, count_b = bars * per_bar, math.ceil(bars * per_bar * ratio)
+        leaving = _cues(beats_a, a.phrases, count_a, is_late=True, any_bar=any_bar)
+        entering = _cues(beats_b, b.phrases, count_b, is_late=False, any_bar=any_bar)
         if leaving and entering:
             break
     else:
         return None
-    (out_at, bpm_a), (in_at, bpm_b) = leaving, entering
+    (out_at, bpm_a), (in_at, bpm_b) = leaving[0], entering[0]
     before, after = meter_at(old, bpm_a), meter_at(new, bpm_a * ratio)
     change = classify(before, after)
     pivot = change.pivot or bpm_a * _per_beat(old)
+    is_played = change.pivot is not None
+    is_named = is_plain_note(pivot, before) and is_plain_note(pivot, after)
+    if settings.only_playable and not (is_named and pivot <= settings.fastest_pivot_bpm):
+        pivot, is_played = bpm_a * _per_beat(old), bool(min(old["weight"], new["weight"]) >= 0)
     names = [note_at(pivot, meter) or f"pulse at {pivot:.0f}" for meter in (before, after)]
     return Transition(
         type=change.type,
@@ -128,23 +146,39 @@ def _lay(
         overlap_s=bars * per_bar * 60 / bpm_a,
         score=score,
         words=f"A's {names[0]} = B's {names[1]}",
-        is_played=change.pivot is not None,
+        is_played=is_played,
         before=before,
         after=meter_at(new, bpm_b),
+        outs_s=tuple(at_s for at_s, _ in leaving[: settings.cues]),
+        ins_s=tuple(at_s for at_s, _ in entering[: settings.cues]),
     )
 
 
-def _cue(beats: F64, count: int, *, is_late: bool) -> tuple[float, float] | None:
-    """The downbeat that opens the surest, steadiest run of ``count`` beats, and the run's tempo."""
-    firsts = np.flatnonzero(beats[: max(len(beats) - count, 0), 1] == 1)
-    if not firsts.size:
-        return None
+def _cues(
+    beats: F64, phrases: Sequence[Phrase], count: int, *, is_late: bool, any_bar: bool
+) -> list[tuple[float, float]]:
+    """Where a sure, steady run of ``count`` beats starts, and its tempo; best first.
+
+    Each starts a phrase. With ``any_bar``, other bars serve if no phrase leaves room for the run.
+    """
+    times_s = beats[: max(len(beats) - count, 0), 0]
+    if not times_s.size:
+        return []
+    nearest = ((int(np.abs(times_s - phrase.at_s).argmin()), phrase) for phrase in phrases)
+    starts = {i: phrase for i, phrase in nearest if abs(times_s[i] - phrase.at_s) < _ON_BEAT_S}
+    if any_bar and not starts:
+        downbeats = np.flatnonzero(beats[: len(times_s), 1] == 1).tolist()
+        starts = {i: Phrase(times_s.item(i), 1, 0.0) for i in downbeats}
+    if not starts:
+        return []
+    firsts = np.array(list(starts))
     runs = beats[firsts[:, None] + np.arange(count + 1)]
     places = np.arange(count + 1) - count / 2
-    times_s = runs[..., 0] - runs[..., 0].mean(1, keepdims=True)
-    periods_s = times_s @ places / (places @ places)
-    strays_s = np.abs(times_s - periods_s[:, None] * places).max(1)
-    lateness = firsts / len(beats)
+    offsets_s = runs[..., 0] - runs[..., 0].mean(1, keepdims=True)
+    periods_s = offsets_s @ places / (places @ places)
+    strays_s = np.abs(offsets_s - periods_s[:, None] * places).max(1)
     merits = runs[..., 2].mean(1) - _UNSTEADY_COST * strays_s
-    best = np.argmax(merits + _EDGE_COST * (lateness if is_late else -lateness))
-    return float(runs[best, 0, 0]), float(60 / periods_s[best])
+    merits += [merit(phrase, i / len(beats), is_late=is_late) for i, phrase in starts.items()]
+    cues = zip(starts.values(), periods_s.tolist(), strict=True)
+    found = [(max(phrase.at_s, 0.0), 60 / period_s) for phrase, period_s in cues]
+    return [found[i] for i in np.argsort(-merits, kind="stable")]

@@ -1,21 +1,34 @@
-"""What is known about a track, from the files beside its audio."""
+"""What is known about a track, from its annotation files."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import groupby, pairwise
 from pathlib import Path
 from statistics import median
 
 from rtmeter.errors import RtmeterError
-from rtmeter.evaluation.labels import Label, read_labels
-from rtmeter.evaluation.sheets import Sheet, is_blank, looks_like_table, parse_number, read_sheet
+from rtmeter.evaluation.discovery import Candidate, find_candidates
+from rtmeter.evaluation.jams import read_jams
+from rtmeter.evaluation.labels import Label, labels_of, read_layer
+from rtmeter.evaluation.reaper import read_regions
+from rtmeter.evaluation.sheets import (
+    Sheet,
+    is_blank,
+    is_in_code_page,
+    looks_like_table,
+    parse_number,
+    read_bytes,
+    read_sheet,
+)
 
 CLASSES = (
     *("T1", "T1H", "T2", "IM", "C1.1", "C1.2", "C2.1", "C2.2", "IC"),
     *("TM", "SA", "OC", "NoMe"),
 )
-_LABEL_SUFFIXES = (".txt", ".csv", ".tsv", ".lab", ".svl")
+_TIMED = ("beats", "segments")
+_DOWNBEAT_WORDS = frozenset({"db", "d", "down", "downbeat", "bar"})
+_BEAT_WORDS = frozenset({"b", "br", "beat", "up", "upbeat", ""})
 _LONGEST_BEAT_S = 2.0
 _SHORTEST_SECTION_S = 5.0
 _LONGEST_BAR_BEATS = 16
@@ -42,25 +55,22 @@ class Annotations:
     sections: tuple[Section, ...] = ()
     levels_bpm: tuple[tuple[float, ...], ...] = ()
     """The rates of the metrical levels, as each annotator heard them."""
+    files: tuple[Path, ...] = field(default=(), compare=False)
+    notes: tuple[str, ...] = field(default=(), compare=False)
+    """For the user: above all, what looked like annotations of the track and was not used."""
 
 
-def read_annotations(audio: Path, *, duration_s: float | None = None) -> Annotations:
+def read_annotations(
+    audio: Path, *, duration_s: float | None = None, folder: Path | None = None
+) -> Annotations:
     """Read the files named like ``audio``. Raises RtmeterError, with file and line, if in doubt.
 
-    ``duration_s`` ends a last section that is marked only by its start.
+    ``duration_s`` ends a last section that is marked only by its start. ``folder`` is where the
+    files are, if they are neither beside the audio nor in an ``annotations`` folder near it.
     """
-    found = {
-        kind: read_labels(path)
-        for kind in ("beats", "segments")
-        if (path := _only(_beside(audio, f".{kind}"), kind))
-    }
-    if len(found) < 2:
-        plain = [p for p in _beside(audio, "") if p.suffix.lower() == ".svl" or looks_like_table(p)]
-        files = [read_labels(path) for path in plain]
-        for kind in {"beats", "segments"} - found.keys():
-            fitting = [file for file in files if _kind(*file) == kind]
-            if _only([sheet.path for sheet, _ in fitting], kind):
-                found[kind] = fitting[0]
+    candidates = find_candidates(audio, folder)
+    sheets, notes = _choose(candidates)
+    found = {kind: (sheets[kind], labels_of(sheets[kind])) for kind in _TIMED if kind in sheets}
     for sheet, labels in found.values():
         if duration_s is not None and labels[-1].start_s > 2 * duration_s + _OVERHANG_S:
             raise sheet.fault(
@@ -72,25 +82,68 @@ def read_annotations(audio: Path, *, duration_s: float | None = None) -> Annotat
     if "segments" in found:
         sections = _sections(*found["segments"], duration_s)
         annotations = replace(annotations, sections=_with_tempi(sections, annotations.beats_s))
-    if path := _only(_beside(audio, ".levels"), "levels"):
-        annotations = replace(annotations, levels_bpm=_levels(read_sheet(path)))
-    return annotations
+        path = sheets["segments"].path
+        if not all(one.label.isascii() for one in sections) and is_in_code_page(read_bytes(path)):
+            notes.append(f"{path} is not Unicode, so plots may misspell labels: save it as UTF-8")
+    if "levels" in sheets:
+        annotations = replace(annotations, levels_bpm=_levels(sheets["levels"]))
+    files = tuple(dict.fromkeys(sheet.path for sheet in sheets.values()))
+    notes += [_passed_over(one, audio, sheets) for one in candidates if one.path not in files]
+    return replace(annotations, files=files, notes=(*annotations.notes, *notes))
 
 
-def _beside(audio: Path, kind: str) -> list[Path]:
-    """Files named as ``audio`` is, then ``kind``, then the suffix of a label file."""
-    found = []
-    for suffix in (*_LABEL_SUFFIXES, *([""] if kind else [])):
-        endings = (kind + suffix, kind + suffix.upper(), (kind + suffix).upper())
-        cases = (audio.with_name(audio.stem + ending) for ending in endings)
-        found += [path for path in cases if path.is_file()][:1]
-    return found
+def _choose(candidates: Sequence[Candidate]) -> tuple[dict[str, Sheet], list[str]]:
+    """A sheet of each kind: by its place, then from a file that names it, a table, or JAMS."""
+
+    def order(one: Candidate) -> tuple[int, bool, bool]:
+        return one.rank or 0, one.kind is None, one.path.suffix.lower() == ".jams"
+
+    chosen: dict[str, Sheet] = {}
+    notes: list[str] = []
+    usable = sorted((one for one in candidates if one.rank is not None), key=order)
+    for _, equals in groupby(usable, order):
+        taken = set(chosen)
+        for one in equals:
+            if taken >= ({one.kind} if one.kind else set(_TIMED)):
+                continue
+            sheets, unread = _sheets_in(one.path, one.kind)
+            notes += unread if sheets.keys() - taken else []
+            for kind in sorted(sheets.keys() - taken):
+                if kind in chosen:
+                    raise RtmeterError(
+                        f"{chosen[kind].path} and {one.path} both give {kind}: keep one of them"
+                    )
+                chosen[kind] = sheets[kind]
+    return chosen, notes
 
 
-def _only(paths: Sequence[Path], kind: str) -> Path | None:
-    if len(paths) > 1:
-        raise RtmeterError(f"{paths[0]} and {paths[1].name} both give {kind}: keep one of them")
-    return paths[0] if paths else None
+def _sheets_in(path: Path, kind: str | None) -> tuple[dict[str, Sheet], list[str]]:
+    """What a file holds, by kind; and a note on any part of it that is not read."""
+    notes: list[str] = []
+    if path.suffix.lower() == ".jams":
+        sheets, notes = read_jams(path)
+        return {name: sheet for name, sheet in sheets.items() if kind in (name, None)}, notes
+    if path.suffix.lower() == ".svl":
+        sheet = read_layer(path)
+    elif regions := read_regions(path):
+        sheet, notes = regions
+    elif kind or looks_like_table(path):
+        sheet = read_sheet(path)
+    else:
+        return {}, []
+    return {kind or _kind(sheet, labels_of(sheet)): sheet}, notes
+
+
+def _passed_over(one: Candidate, audio: Path, sheets: Mapping[str, Sheet]) -> str:
+    if kinds := [kind for kind in ([one.kind] if one.kind else _TIMED) if kind in sheets]:
+        sources = ", and ".join(f"{kind} come from {sheets[kind].path}" for kind in kinds)
+        return f"{one.path} was passed over: {sources}"
+    cure = f"to use it, name it {audio.stem}.beats.txt or {audio.stem}.segments.txt"
+    if one.is_named_right and one.rank is None:
+        cure = "to use it, give its folder as --annotations"
+    elif one.rank is not None:
+        cure = "no beats or sections were found in it"
+    return f"{one.path} was passed over: {cure}"
 
 
 def _kind(sheet: Sheet, labels: list[Label]) -> str:
@@ -111,7 +164,10 @@ def _kind(sheet: Sheet, labels: list[Label]) -> str:
 def _beats(sheet: Sheet, labels: list[Label]) -> Annotations:
     places = _places_in_bar(sheet, labels)
     ones = [label.start_s for label, place in zip(labels, places, strict=True) if place == 1]
+    words = {label.text for label in labels if parse_number(label.text) is None}
+    note = f"{sheet.path} gives no downbeats: label them 1 or db, and the other beats 2, 3... or b"
     return Annotations(
+        notes=(note,) if len(words) > 1 and not any(places) else (),
         beats_s=tuple(label.start_s for label in labels),
         downbeats_s=tuple(ones) if any(places) else None,
     )
@@ -120,6 +176,10 @@ def _beats(sheet: Sheet, labels: list[Label]) -> Annotations:
 def _places_in_bar(sheet: Sheet, labels: list[Label]) -> list[int]:
     """Each beat's place from 1, or 0 where it is not known."""
     texts = ["" if is_blank(label.text) else label.text for label in labels]
+    # A metre or a key may follow the word, as in "db,3/4".
+    words = [re.split(r"[,;. ]", text.lower())[0] for text in texts]
+    if _DOWNBEAT_WORDS & set(words) and set(words) <= _DOWNBEAT_WORDS | _BEAT_WORDS:
+        return [int(word in _DOWNBEAT_WORDS) for word in words]
     counted = [re.fullmatch(r"\d+[.,:|](0?[1-9]\d?)", text) for text in texts]
     values = [parse_number(text) for text in texts]
     if any(counted):  # bar.beat
@@ -178,7 +238,8 @@ def _with_tempi(sections: list[Section], beats_s: Sequence[float] | None) -> tup
 def _levels(sheet: Sheet) -> tuple[tuple[float, ...], ...]:
     heard = []
     for row in sheet.rows:
-        words = " ".join(row.cells).split()
+        if not (words := " ".join(row.cells).split()):
+            continue
         rates_bpm = tuple(sheet.number(row, word, "a rate in BPM") for word in words)
         if min(rates_bpm) <= 0:
             raise sheet.fault(row, f"{min(rates_bpm):g} is no pulse rate: give rates above 0")

@@ -53,6 +53,28 @@ def time_blocks(
     return results, cost
 
 
+def time_whole(
+    work: Callable[[Iterator[Frames]], _Result], chunks: Iterable[Frames], *, samplerate: int
+) -> tuple[_Result, Cost]:
+    """Give all the audio to ``work``, which has no blocks. Producing the chunks is not counted."""
+    frames, decoding_s = 0, 0.0
+
+    def counted() -> Iterator[Frames]:
+        nonlocal frames, decoding_s
+        asked_s = time.process_time()
+        for chunk in chunks:
+            frames += len(chunk)
+            decoding_s += time.process_time() - asked_s
+            yield chunk
+            asked_s = time.process_time()
+
+    began_s = time.process_time()
+    result = work(counted())
+    cpu_s = time.process_time() - began_s - decoding_s
+    audio_s = frames / samplerate
+    return result, Cost(audio_s, cpu_s, audio_s, np.zeros(0, np.float32), peak_mb())
+
+
 def pool_costs(costs: Sequence[Cost]) -> dict[str, float]:
     """The figures of a set of tracks, or of one."""
     audio_s = sum(cost.audio_s for cost in costs)
@@ -61,11 +83,12 @@ def pool_costs(costs: Sequence[Cost]) -> dict[str, float]:
     figures = {
         "audio_s": audio_s,
         "cpu_ms_per_s": 1000 * sum(cost.cpu_s for cost in costs) / audio_s,
-        "block_length_ms": 1000 * min(cost.block_s for cost in costs),
     }
-    for name, percentile in (("median", 50), ("p99", 99), ("worst", 100)):
-        figures[f"block_{name}_ms"] = float(np.percentile(times_ms, percentile))
-        figures[f"block_{name}_percent"] = float(np.percentile(loads, percentile))
+    if len(times_ms):
+        figures["block_length_ms"] = 1000 * min(cost.block_s for cost in costs)
+        for name, percentile in (("median", 50), ("p99", 99), ("worst", 100)):
+            figures[f"block_{name}_ms"] = float(np.percentile(times_ms, percentile))
+            figures[f"block_{name}_percent"] = float(np.percentile(loads, percentile))
     if peaks_mb := [cost.peak_memory_mb for cost in costs if cost.peak_memory_mb]:
         figures["peak_memory_mb"] = max(peaks_mb)
     return figures

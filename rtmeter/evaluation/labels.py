@@ -6,7 +6,7 @@ from pathlib import Path
 from xml.parsers import expat
 
 from rtmeter.errors import RtmeterError
-from rtmeter.evaluation.sheets import Row, Sheet, is_blank, parse_number, read_bytes, read_sheet
+from rtmeter.evaluation.sheets import Row, Sheet, is_blank, parse_number, read_bytes
 
 LATEST_S = 30_000.0
 """mir_eval takes no later time."""
@@ -36,9 +36,8 @@ class Label:
     modulation: str = ""
 
 
-def read_labels(path: Path) -> tuple[Sheet, list[Label]]:
-    """A file's labels, each later than the one before; and its sheet, to word any message."""
-    sheet = _read_layer(path) if path.suffix.lower() == ".svl" else read_sheet(path)
+def labels_of(sheet: Sheet) -> list[Label]:
+    """A sheet's labels, each later than the one before."""
     columns = _named_columns(sheet) or _columns_by_shape(sheet)
     labels: list[Label] = []
     for row in sheet.rows:
@@ -50,7 +49,7 @@ def read_labels(path: Path) -> tuple[Sheet, list[Label]]:
                 "sort the rows, and keep one label track in a file",
             )
         labels.append(label)
-    return sheet, labels
+    return labels
 
 
 def _label(sheet: Sheet, row: Row, columns: dict[str, int]) -> Label:
@@ -132,7 +131,7 @@ def _are_whole(values: list[float]) -> bool:
     return all(value.is_integer() for value in values)
 
 
-def _read_layer(path: Path) -> Sheet:
+def read_layer(path: Path) -> Sheet:
     """Sonic Visualiser's own XML, which counts in frames, as a sheet in seconds."""
     parser = expat.ParserCreate()
     rates_hz: list[float] = []

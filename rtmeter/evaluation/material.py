@@ -11,7 +11,7 @@ from rtmeter.evaluation.annotations import Annotations, read_annotations
 from rtmeter.sources.files import open_audio
 from rtmeter.sources.ring import Frames
 from rtmeter.synth.pieces import Piece, Section, make_piece
-from rtmeter.tracking.classify import classify
+from rtmeter.tracking.sections.classes import classify
 
 _SAMPLERATE = 48_000
 _LOOSENESS_S = 0.006
@@ -44,10 +44,12 @@ class Recording:
 
 
 @contextmanager
-def open_track(track: Track) -> Iterator[Recording]:
+def open_track(track: Track, folder: Path | None = None) -> Iterator[Recording]:
+    """``folder`` holds the annotations, if they are not near the audio."""
     if isinstance(track, Path):
         with open_audio(track) as audio:
-            yield Recording(audio.samplerate, audio.channels, audio.blocks(), partial(_read, track))
+            read = partial(_read, track, folder)
+            yield Recording(audio.samplerate, audio.channels, audio.blocks(), read)
         return
     piece = make_piece(
         [_COMMON, _MIDDLES[track], _COMMON],
@@ -74,5 +76,5 @@ def annotations_of(piece: Piece) -> Annotations:
     )
 
 
-def _read(audio: Path, duration_s: float) -> Annotations:
-    return read_annotations(audio, duration_s=duration_s)
+def _read(audio: Path, folder: Path | None, duration_s: float) -> Annotations:
+    return read_annotations(audio, duration_s=duration_s, folder=folder)

@@ -208,7 +208,7 @@ class _TimedPort(MidiPort):
 class _TimedClock(MidiClockOutput):
     def __init__(self, config: Config, trace: Trace) -> None:
         self._timed_port = _TimedPort(trace)
-        super().__init__(self._timed_port, config.clock)
+        super().__init__(self._timed_port, config.clock, config.midi)
 
     def advance(self, timeline: Timeline | None, now_s: float) -> float:
         self._timed_port.due_s = super().advance(timeline, now_s)

@@ -25,7 +25,14 @@ _LEVEL_RANGE_BPM = (30.0, 800.0)
 _LEVEL_TOLERANCE = 0.15
 _NEW_TEMPO = 0.04
 _RELOCK_BEATS = 4
-_MEDIANS = ("true_to_guess_s", "guess_to_true_s", "relock_s", "delay_s")
+_MEDIANS = (
+    "true_to_guess_s",
+    "guess_to_true_s",
+    "relock_s",
+    "delay_s",
+    "delay_back_s",
+    "clock_wobble_percent",
+)
 # A class outside these is a family of its own.
 _FAMILIES = ({"T1", "T1H", "T2", "IM"}, {"C1.1", "C1.2", "C2.1", "C2.2", "IC"})
 
@@ -40,6 +47,7 @@ class Change:
     error_s: float | None = None
     delay_s: float | None = None
     """None offline."""
+    is_return: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -107,6 +115,7 @@ def pool_scores(tracks: Iterable[TrackScore]) -> dict[str, float]:
     samples["type"] = [len(pair) == 1 for pair in classed]
     samples["family"] = [len(pair) == 1 or any(pair <= f for f in _FAMILIES) for pair in classed]
     samples["delay_s"] = [hit.delay_s for hit in hits if hit.delay_s is not None]
+    samples["delay_back_s"] = [h.delay_s for h in hits if h.is_return and h.delay_s is not None]
     figures = {
         name: float(np.median(values) if name in _MEDIANS else np.mean(values))
         for name, values in samples.items()
@@ -186,7 +195,7 @@ def _pair_changes(
     """Each change takes the first modulation announced for it that no earlier one has taken."""
     free = dict(enumerate(modulations))
     changes = []
-    for section in sections[1:]:
+    for count, section in enumerate(sections[1:], 1):
         at_s = section.start_s
         near = [key for key, event in free.items() if abs(event["at"] - at_s) <= _CHANGE_WINDOW_S]
         if not near:
@@ -194,7 +203,9 @@ def _pair_changes(
             continue
         event = free.pop(near[0])
         delay_s = None if offline else event["t"] - at_s
-        changes.append(Change(at_s, section.modulation, event["type"], event["at"] - at_s, delay_s))
+        is_return = any(earlier.label == section.label for earlier in sections[:count])
+        found = event["type"], event["at"] - at_s, delay_s, is_return
+        changes.append(Change(at_s, section.modulation, *found))
     return tuple(changes)
 
 

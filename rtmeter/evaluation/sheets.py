@@ -10,6 +10,7 @@ from rtmeter.errors import RtmeterError
 from rtmeter.text import decode_text, reason
 
 _LARGEST_BYTES = 64 << 20
+_LONGEST_NUMBER_CHARACTERS = 98
 _STARTS_WITH_NUMBER = re.compile(r"""[\s"',;|]*[-+]?[.,]?\d[-+\d.,:eE]*s?(?:[\s"';|]|$|(?<=,))""")
 _COMMA_NUMBER = re.compile(r"(\d+),(\d+)")
 _DECIMAL = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d{1,2})?")
@@ -38,9 +39,10 @@ class Sheet:
     """The lines of words above the data: titles, and perhaps the names of the columns."""
     rows: tuple[Row, ...]
     has_decimal_points: bool = True
+    row_name: str = "line"
 
     def fault(self, row: Row, message: str) -> RtmeterError:
-        return RtmeterError(f"{self.path}, line {row.line}: {message}")
+        return RtmeterError(f"{self.path}, {self.row_name} {row.line}: {message}")
 
     def number(self, row: Row, text: str, what: str) -> float:
         """The value of one of the row's cells. ``what`` names it for a message."""
@@ -50,7 +52,8 @@ class Sheet:
             )
         value = parse_number(text)
         if value is None:
-            raise self.fault(row, f"'{text[:40]}' is not {what}: mend it, or start the line with #")
+            aside = ", or start the line with #" if self.row_name == "line" else ""
+            raise self.fault(row, f"'{text[:40]}' is not {what}: mend it{aside}")
         return value
 
 
@@ -61,12 +64,14 @@ def is_blank(text: str) -> bool:
 
 def parse_number(text: str) -> float | None:
     """Reads 83.5, 83,5, 1,083.5 and the time 1:23.5."""
+    if len(text) > _LONGEST_NUMBER_CHARACTERS:
+        return None
     if clock := _CLOCK.fullmatch(text):
         hours, minutes, seconds = clock.groups("0")
         return 3600 * int(hours) + 60 * int(minutes) + float(seconds.replace(",", "."))
     if _GROUPED.fullmatch(text):
         text = re.sub(r"[., ](?=.*[.,])", "", text)
-    return float(text.replace(",", ".")) if _DECIMAL.fullmatch(text) and len(text) < 99 else None
+    return float(text.replace(",", ".")) if _DECIMAL.fullmatch(text) else None
 
 
 def read_bytes(path: Path) -> bytes:
@@ -76,6 +81,16 @@ def read_bytes(path: Path) -> bytes:
         return path.read_bytes()
     except OSError as error:
         raise RtmeterError(f"cannot read {path} ({reason(error)}): check the file") from None
+
+
+def read_text(path: Path) -> str:
+    data = read_bytes(path)
+    # Labels are only compared with each other, so any code page that keeps them apart will do.
+    return decode_text(data.decode("latin-1").encode() if is_in_code_page(data) else data)
+
+
+def is_in_code_page(data: bytes) -> bool:
+    return b"\0" not in data and "\ufffd" in decode_text(data)
 
 
 def looks_like_table(path: Path) -> bool:
@@ -89,7 +104,7 @@ def read_sheet(path: Path) -> Sheet:
     """Split a file into cells. Blank rows, comments and empty margins are dropped."""
     lines = _lines(path)
     separator = _separator(path, lines)
-    rows = [Row(number, _split(text, separator)) for number, text in lines]
+    rows = [Row(number, split_cells(text, separator)) for number, text in lines]
     first = _first_of_data(rows, has_columns=separator != " ")
     if first is None:
         raise RtmeterError(f"{path} holds no rows of numbers: export it again, or remove it")
@@ -99,19 +114,19 @@ def read_sheet(path: Path) -> Sheet:
     return Sheet(path, tuple(rows[:first]), tuple(rows[first:]), points)
 
 
-def _lines(path: Path) -> list[tuple[int, str]]:
-    data = read_bytes(path)
-    text = decode_text(data)
-    if "\ufffd" in text and b"\0" not in data:
-        # Labels are only compared with each other, so any code page that keeps them apart will do.
-        text = decode_text(data.decode("latin-1").encode())
-    text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
+def text_lines(path: Path) -> list[tuple[int, str]]:
+    """Each line that is not blank, with its number."""
+    text = unicodedata.normalize("NFKC", read_text(path)).replace("\u2212", "-")
     text = re.sub("[\ufeff\u200b\x1a]", "", text)
     return [
         (number, line.rstrip())
         for number, line in enumerate(text.split("\n"), start=1)
-        if line.strip(' \t,;|"') and not _ASIDE.match(line)
+        if line.strip(' \t,;|"')
     ]
+
+
+def _lines(path: Path) -> list[tuple[int, str]]:
+    return [line for line in text_lines(path) if not _ASIDE.match(line[1])]
 
 
 def _separator(path: Path, lines: list[tuple[int, str]]) -> str:
@@ -146,7 +161,7 @@ def _separator(path: Path, lines: list[tuple[int, str]]) -> str:
     return " "
 
 
-def _split(text: str, separator: str) -> tuple[str, ...]:
+def split_cells(text: str, separator: str) -> tuple[str, ...]:
     if separator == " ":
         cells = text.split()
     else:

@@ -12,6 +12,7 @@ _SETS_ACROSS = 5
 # Each figure's key, its name, and its decimals.
 _FIGURES = (
     ("tracks", "Tracks", 0),
+    ("unannotated", "  with no annotations", 0),
     ("audio_s", "Audio, s", 0),
     ("cpu_ms_per_s", "CPU, ms a second of audio", 2),
     ("block_length_ms", "Block length, ms", 2),
@@ -27,6 +28,8 @@ _FIGURES = (
     ("beat_f", "Beat F", 2),
     ("beat_amlt", "Beat AMLt", 2),
     ("downbeat_f", "Downbeat F", 2),
+    ("clock_steady", "MIDI clock within 0.5 %", 3),
+    ("clock_wobble_percent", "  change a beat, %", 3),
     ("levels_f", "Hierarchy F", 2),
     ("change_f3", "Boundary F at 3 s", 2),
     ("change_precision", "  precision", 2),
@@ -42,6 +45,7 @@ _FIGURES = (
     ("entropy_over", "  over-segmentation", 2),
     ("entropy_under", "  under-segmentation", 2),
     ("delay_s", "Detection delay, s", 1),
+    ("delay_back_s", "Delay of a return, s", 1),
     ("relock_s", "Relock, s", 1),
     ("type", "Class right", 2),
     ("family", "Family right", 2),

@@ -56,8 +56,8 @@ class Gearing:
 class PulseClock:
     """Gives pulses on absolute deadlines: 24 a beat, unless it is geared otherwise.
 
-    Receivers count pulses, so none is ever added or dropped. To bring the count into phase with
-    the timeline, intervals are bent.
+    Receivers count pulses, so none is added or dropped while they play. To bring the count into
+    phase with the timeline, intervals are bent.
     """
 
     def __init__(self, settings: ClockSettings) -> None:
@@ -81,6 +81,13 @@ class PulseClock:
         position = timeline.position_at(self.due_s(timeline, now_s))
         is_on_beat = abs(position - round(position)) < 1 / per_beat
         return Pulse(precedes_downbeat=is_on_beat and timeline.place_in_bar(round(position)) == 1)
+
+    def jump_to(self, timeline: Timeline) -> None:
+        """Take up the timeline's phase at once, which only a stopped receiver can bear."""
+        if self._last_s is not None:
+            per_beat = float(self.gearing.per_beat)
+            self.count = round(timeline.position_at(self._last_s) * per_beat)
+            self._last_s = timeline.time_at(self.count / per_beat)
 
     def due_s(self, timeline: Timeline, now_s: float) -> float:
         """When ``take`` will next give a pulse."""

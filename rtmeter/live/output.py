@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from rtmeter.events import Event
 from rtmeter.live.status import Status
 from rtmeter.live.timeline import Timeline
+from rtmeter.live.transport import Transport
 from rtmeter.sources.ring import Frames
 from rtmeter.text import reason
 
@@ -42,6 +43,13 @@ class Output:
     hears_audio = False
     is_listed = True
     """Whether views name it even while it works."""
+    transport: Transport | None = None
+    """That of its receiver, for views to show."""
+
+    @property
+    def note(self) -> str:
+        """A few words on how it is doing, for views to show. Each change is announced."""
+        return ""
 
     def hear(self, audio: Audio) -> None:
         """Take the input, if ``hears_audio``."""
@@ -77,6 +85,8 @@ class Runner:
         self.hears_audio = output.hears_audio
         if not output.is_listed:
             status.unlisted.add(output.name)
+        if output.transport:
+            status.transports[output.name] = output.transport
         status.faults[output.name] = None
 
     def post(self, *messages: Message) -> None:
@@ -112,11 +122,18 @@ class Runner:
         try:
             self._due_s = self._output.advance(self._timeline, now_s)
             self._output.check()
+            self._note(self._output.note)
         except Exception as error:
             self._fail(error)
         if self._failed_s is not None and now_s - self._failed_s > _HEALED_S:
             self._failed_s = self._status.faults[self._output.name] = None
             self._status.notices.append(f"{self._output.name} works again")
+
+    def _note(self, note: str) -> None:
+        name, notes = self._output.name, self._status.notes
+        if note != notes.get(name, ""):
+            notes[name] = note
+            self._status.notices.append(f"{name}: {note}")
 
     def _attempt(self, action: Callable[[], None]) -> None:
         try:

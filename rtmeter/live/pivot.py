@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 
-from rtmeter.events import BeatEvent, ControlEvent, Event, ModulationEvent, StateEvent
+from rtmeter.events import BeatEvent, ControlEvent, Event, ModulationEvent, SongEvent, StateEvent
 from rtmeter.live.clock import PULSES_PER_BEAT, Gearing
-from rtmeter.tracking.classify import SAME_RATE, same_rate
+from rtmeter.tracking.sections.classes import SAME_RATE, same_rate
 
 _LARGEST_TERM = 7
 _TERMS = range(1, _LARGEST_TERM + 1)
@@ -46,6 +46,7 @@ class Pivots:
                 self._obeys_next_beat = True
             case (
                 ModulationEvent()
+                | SongEvent()
                 | StateEvent(state="silent" | "searching")
                 | ControlEvent(control="tap" | "bpm" | "reset")
             ):

@@ -10,12 +10,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rtmeter.configuration import Config
-from rtmeter.events import BeatEvent, ControlEvent, Event, StateEvent
-from rtmeter.live.desk import Desk, Request
-from rtmeter.live.intake import Intake
-from rtmeter.live.output import Audio, Message, Output, Runner, ThreadedRunner
+from rtmeter.errors import RtmeterError
+from rtmeter.events import ControlEvent, Event
+from rtmeter.live.control_queue import ControlQueue, Request
+from rtmeter.live.dispatcher import Dispatcher
+from rtmeter.live.output import Audio, Output, Runner, ThreadedRunner
+from rtmeter.live.ring_reader import RingReader
 from rtmeter.live.status import Status
-from rtmeter.live.timeline import Timeline, timeline_through
+from rtmeter.live.zeros import ZerosWatch, zeros_cure
 from rtmeter.native import finish_within
 from rtmeter.sources.ring import Frames
 from rtmeter.sources.source import Source
@@ -54,19 +56,20 @@ class Show:
         realtime: bool = True,
     ) -> None:
         self.status = Status(input_name=source.name, latency_ms=config.clock.latency_ms)
-        self.desk = Desk(self.status, config.controls)
+        self.desk = ControlQueue(self.status, config.controls)
         self.is_stuck = False
         """After ``run``: whether the source or an output hung while closing."""
         self._source = source
         self._process = process
         self._config = config
-        self._intake = Intake(source, channels, config.input)
+        self._intake = RingReader(source, channels, config.input)
         self.samplerate, self.channels = source.samplerate, self._intake.channels
         self._tracker = tracker
         self._duration_s = duration_s
         self._realtime = realtime
-        self._runners: list[Runner] = []
-        self._timeline: Timeline | None = None
+        self._outputs = Dispatcher(self.status, self._intake.wall_s if realtime else float)
+        self._zeros = ZerosWatch(config.input.zeros_s * source.samplerate, is_live=source.is_live)
+        self._has_told_of_zeros = False
         self._heard_frames = 0
         self._stopping = False
 
@@ -77,7 +80,7 @@ class Show:
     def run(self, outputs: Sequence[Output]) -> None:
         """Go on until the source ends, the duration is over or ``stop``; then close everything."""
         runner_type = ThreadedRunner if self._realtime else Runner
-        self._runners = [runner_type(output, self.status) for output in outputs]
+        self._outputs.runners = [runner_type(output, self.status) for output in outputs]
         usual_interval_s = sys.getswitchinterval()
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
         try:
@@ -124,7 +127,7 @@ class Show:
         if len(block) >= room_frames:
             block = block[: round(room_frames)]
             self.stop()
-        for runner in self._runners:
+        for runner in self._outputs.runners:
             if runner.hears_audio:
                 runner.post(Audio(self._heard_frames, block))
         self._heard_frames += len(block)
@@ -132,11 +135,23 @@ class Show:
         peak = float(np.abs(block).max(initial=0.0))
         decayed = self.status.peak * 0.5 ** (len(block) / samplerate / _PEAK_HALF_LIFE_S)
         self.status.peak = max(decayed, peak if math.isfinite(peak) else 0.0)
+        self._watch_for_zeros(block)
         self._analyse(block)
+
+    def _watch_for_zeros(self, block: Frames) -> None:
+        """A desk may be muted after every song, so it is said once, and the views show the rest."""
+        status = self.status
+        if not status.is_stalled:  # those zeros are our own
+            self._zeros.hear(block)
+        status.is_blank = self._zeros.is_blank
+        if status.is_blank and not self._has_told_of_zeros:
+            self._has_told_of_zeros = True
+            cure = zeros_cure(is_live=self._source.is_live)
+            status.notices.append(f"only zeros are coming from {status.input_name}: {cure}")
 
     def _analyse(self, block: Frames) -> None:
         self._track(lambda: self._process(block))
-        self._pass_time(self.status.heard_s)
+        self._outputs.pass_time(self.status.heard_s)
 
     def _track(self, step: Callable[[], Sequence[Event]]) -> None:
         """If the tracker breaks in a show, gear keeps its tempo until the performer can stop."""
@@ -146,7 +161,7 @@ class Show:
         try:
             events = step()
         except Exception as error:
-            if not self._realtime or self._timeline is None:
+            if not self._realtime or self._outputs.timeline is None:
                 raise
             status.faults[_TRACKER], status.has_failed = f"stopped by {error!r}", True
             status.notices.append(
@@ -154,7 +169,7 @@ class Show:
                 "restart rtmeter when you can, and report this"
             )
         else:
-            self._publish(events)
+            self._outputs.publish(events)
 
     def _steer(self, tracker: "Tracker") -> None:
         from rtmeter.tracking.tracker import snapshot
@@ -163,13 +178,23 @@ class Show:
         for request in self.desk.take():
             status.tracker = snapshot(tracker)
             value, at_s = request.value_for(status), self._moment_of(request)
-            if request.name == "latency":
-                self._publish([ControlEvent(status.tracker.t, at_s, request.name, value)])
+            is_for_gear = request.name in ("start", "stop") and _TRACKER in status.faults
+            if request.name == "latency" or is_for_gear:
+                self._outputs.publish([ControlEvent(status.tracker.t, at_s, request.name, value)])
             else:
-                self._track(partial(tracker.control, request.name, value, at_s=at_s))
+                self._track(partial(self._control, tracker, request.name, value, at_s))
             status.tracker = snapshot(tracker)
         if status.tracker is None or status.heard_s - status.tracker.t >= _SNAPSHOT_S:
             status.tracker = snapshot(tracker)
+
+    def _control(
+        self, tracker: "Tracker", name: str, value: float | None, at_s: float
+    ) -> list[Event]:
+        try:
+            return tracker.control(name, value, at_s=at_s)
+        except RtmeterError as error:  # such as a song that the setlist lacks
+            self.desk.ignore(str(error))
+            return []
 
     def _moment_of(self, request: Request) -> float:
         """When in the audio a performer acted. A pipe may keep no time, so it has bounds."""
@@ -179,34 +204,6 @@ class Show:
             return heard_s
         return min(max(at_s, heard_s - settings.buffer_s, 0.0), heard_s + settings.stall_s)
 
-    def _publish(self, events: Iterable[Event]) -> None:
-        for event in events:
-            self._pass_time(getattr(event, "t", 0.0))
-            timeline = self._timeline_after(event)
-            self._timeline = timeline or self._timeline
-            self._post(*([event, timeline] if timeline else [event]))
-
-    def _timeline_after(self, event: Event) -> Timeline | None:
-        status, timeline = self.status, self._timeline
-        match event:
-            case BeatEvent():
-                sounds_s = self._intake.wall_s(event.at) if self._realtime else event.at
-                return timeline_through(event, sounds_s - status.latency_ms / 1000, timeline)
-            case StateEvent(state="silent" | "searching") if timeline:
-                return timeline.lost()
-            case ControlEvent(control="latency", value=float(latency_ms)):
-                change_s, status.latency_ms = (latency_ms - status.latency_ms) / 1000, latency_ms
-                return timeline.earlier(change_s) if timeline else None
-        return None
-
-    def _post(self, *messages: Message) -> None:
-        for runner in self._runners:
-            runner.post(*messages)
-
-    def _pass_time(self, until_s: float) -> None:
-        for runner in self._runners:
-            runner.pass_time(until_s)
-
     def _report(self, *, is_stalled: bool) -> None:
         status = self.status
         if self._intake.overruns and not status.overruns:
@@ -215,6 +212,7 @@ class Show:
                 "or raise input.block_frames"
             )
         if is_stalled and not status.is_stalled:
+            status.stalls += 1
             plan = "; time is kept, and it will be reopened" if self._source.is_live else ""
             status.notices.append(f"no audio is coming from {status.input_name}: check it{plan}")
         if status.is_stalled and not is_stalled:
@@ -224,9 +222,11 @@ class Show:
 
     def _close(self) -> None:
         self.status.overruns = self._intake.overruns
-        for runner in self._runners:
+        for runner in self._outputs.runners:
             runner.stop()
         end_s = time.perf_counter() + _TEARDOWN_S
         closed = [finish_within(_TEARDOWN_S, self._source.stop)]
-        closed += [runner.wait(max(end_s - time.perf_counter(), 0)) for runner in self._runners]
+        closed += [
+            runner.wait(max(end_s - time.perf_counter(), 0)) for runner in self._outputs.runners
+        ]
         self.is_stuck = not all(closed)

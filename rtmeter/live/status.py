@@ -5,11 +5,13 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from rtmeter.live.transport import Transport
+
 if TYPE_CHECKING:
     from rtmeter.tracking.tracker import Snapshot
 
 LEVEL_FLOOR_DB = -60.0
-_CLIPPING_PEAK = 0.99
+CLIPPING_PEAK = 0.99
 _MAX_WAITING_NOTICES = 100
 
 
@@ -22,12 +24,19 @@ class Status:
     peak: float = 0.0
     """The input's recent peak; 1 is full scale."""
     overruns: int = 0
+    stalls: int = 0
     is_stalled: bool = False
+    is_blank: bool = False
+    """Whether the input gives only zeros."""
     latency_ms: float = 0.0
     tracker: "Snapshot | None" = None
     ignored_controls: int = 0
     faults: dict[str, str | None] = field(default_factory=dict)
     """What is now wrong with each output, by name."""
+    notes: dict[str, str] = field(default_factory=dict)
+    """What some outputs say of themselves, by name."""
+    transports: dict[str, Transport] = field(default_factory=dict)
+    """That of each MIDI output, by name."""
     unlisted: set[str] = field(default_factory=set)
     """The outputs whose health is of interest only when it is bad."""
     has_failed: bool = False
@@ -41,7 +50,7 @@ class Status:
 
     @property
     def is_clipping(self) -> bool:
-        return self.peak >= _CLIPPING_PEAK
+        return self.peak >= CLIPPING_PEAK
 
     @property
     def is_held(self) -> bool:

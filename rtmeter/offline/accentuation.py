@@ -10,8 +10,8 @@ from scipy.signal import find_peaks
 
 from dsp_kernels.jit import F32
 from dsp_kernels.spectrum import mix_down
-from rtmeter.offline.spectra import HOP_S
-from rtmeter.tracking.frontend import POLARITY_KEEP
+from rtmeter.offline.metergram import HOP_S
+from rtmeter.tracking.features.frontend import POLARITY_KEEP
 
 CURVE_HZ = 100
 SHORTEST_LAG_S, LONGEST_LAG_S = 0.06, 2.5

@@ -1,29 +1,35 @@
 """``rtmeter.analyze``."""
 
+import os
 from dataclasses import replace
 
 import numpy as np
 
 import rtmeter
-from dsp_kernels.jit import all_cached
-from dsp_kernels.network import accent_step
-from dsp_kernels.viterbi import best_beats, best_states
-from rtmeter.configuration import Config, load_config
+from rtmeter.configuration import Config
+from rtmeter.configuration.loader import as_config
+from rtmeter.configuration.offline import METHODS
 from rtmeter.errors import RtmeterError
 from rtmeter.events import Meter, StartEvent
-from rtmeter.offline import story
+from rtmeter.offline.alignment import sensed_changes
 from rtmeter.offline.bars import find_bars
 from rtmeter.offline.beats import find_beats
+from rtmeter.offline.boundaries import mend
 from rtmeter.offline.count import count_of
-from rtmeter.offline.hindsight import sensed_changes
-from rtmeter.offline.listening import Listening, Progress, Source, listen
+from rtmeter.offline.input import Listening, Progress, Source, listen
+from rtmeter.offline.metergram import spectra_of
 from rtmeter.offline.methods import default, lartillot, thesis
 from rtmeter.offline.methods.segmentation import Span
 from rtmeter.offline.result import Analysis
-from rtmeter.offline.seams import mend
-from rtmeter.offline.settings import METHODS
-from rtmeter.offline.spectra import spectra_of
-from rtmeter.tracking.frontend import FRAME_HZ
+from rtmeter.offline.sections import (
+    beat_events,
+    centroid_of,
+    joined,
+    numbered,
+    section_events,
+    section_of,
+)
+from rtmeter.tracking.features.frame import FRAME_HZ
 from rtmeter.tracking.samples import LOWEST_RATE_HZ, warm_up_clicks
 
 
@@ -32,7 +38,7 @@ def analyze(
     samplerate: int | None = None,
     *,
     method: str = "default",
-    config: Config | None = None,
+    config: Config | str | os.PathLike[str] | None = None,
 ) -> Analysis:
     """Find the sections, metres, modulations and beats of a whole recording.
 
@@ -43,7 +49,7 @@ def analyze(
 
     Raises RtmeterError if it is not audio, or is too short to hold a metre.
     """
-    return analyze_with(source, samplerate, method, config or load_config(), None)
+    return analyze_with(source, samplerate, method, as_config(config), None)
 
 
 def analyze_with(
@@ -63,8 +69,7 @@ def interpret(listening: Listening, method: str, config: Config) -> Analysis:
     bars = find_bars(heard, sensed, beats, config)
     count = count_of(beats, bars)
     if method == "default":
-        clues = default.Clues(beats, bars, sensed, duration_s)
-        found = default.segment(clues, spectra, settings, config.thesis)
+        found = default.segment(heard, beats, bars, config)
         spans, count = mend(found.spans, count, heard, sensed, settings.seam_weights)
         found = replace(found, spans=spans)
     elif method == "lartillot":
@@ -74,12 +79,13 @@ def interpret(listening: Listening, method: str, config: Config) -> Analysis:
     else:
         found = thesis.segment(method, spectra, beats, duration_s, config.thesis)
     is_quiet = heard.power <= config.tracker.silent_power
-    spans = [Span(0.0, duration_s, Meter("A"))] if is_quiet.all() else story.joined(found.spans)
+    spans = [Span(0.0, duration_s, Meter("A"))] if is_quiet.all() else joined(found.spans)
     frames = [(int(span.start_s * FRAME_HZ), int(span.end_s * FRAME_HZ) + 1) for span in spans]
     silent = [bool(2 * is_quiet[first:end].sum() > end - first) for first, end in frames]
     reliability = np.interp(spectra.entropy, [settings.sure_entropy, settings.lost_entropy], [1, 0])
-    sections = [story.section_of(span, spectra, reliability, count) for span in spans]
-    events = [*story.section_events(spans, sections, silent), *story.beat_events(count, sections)]
+    sections = [section_of(span, spectra, reliability, count) for span in spans]
+    sections = numbered(spans, sections) if method == "default" else sections
+    events = [*section_events(spans, sections, silent), *beat_events(count, sections)]
     events.sort(key=lambda event: getattr(event, "t", 0))
     centroid_bpm = found.centroid_bpm
     return Analysis(
@@ -88,16 +94,12 @@ def interpret(listening: Listening, method: str, config: Config) -> Analysis:
         sections=tuple(sections),
         events=(StartEvent(listening.samplerate, rtmeter.__version__), *events),
         times_s=spectra.times_s,
-        centroid_bpm=story.centroid_of(sections, spectra) if centroid_bpm is None else centroid_bpm,
+        centroid_bpm=centroid_of(sections, spectra) if centroid_bpm is None else centroid_bpm,
         reliability=reliability,
         problem=listening.problem,
         _metergram=spectra.metergram,
         _activations=found.activations,
     )
-
-
-def is_warm() -> bool:
-    return all_cached(accent_step, best_beats, best_states)
 
 
 def warm_up() -> None:

@@ -3,29 +3,29 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 from scipy.special import expit, softmax
 
-from dsp_kernels.beat import downbeat_odds
 from dsp_kernels.jit import F32, F64, I64
 from dsp_kernels.viterbi import best_states
 from rtmeter.configuration import Config
+from rtmeter.offline.alignment import LAGS_S, steps_at, tempo_rows
 from rtmeter.offline.beats import Beats
-from rtmeter.offline.hindsight import LAGS_S, accents_near, steps_at, tempo_rows
-from rtmeter.tracking.accents import DOWNBEAT, DOWNBEAT_DELAY_FRAMES
-from rtmeter.tracking.bars import FOUR, TWO
-from rtmeter.tracking.frontend import FRAME_HZ
-from rtmeter.tracking.heard import Heard
-from rtmeter.tracking.lulls import LULL_S
-from rtmeter.tracking.metre import BAR_LENGTHS, DIVISIONS
-from rtmeter.tracking.repetition import likeness_of
+from rtmeter.tracking.beat.bars import FOUR, TWO
+from rtmeter.tracking.beat.lulls import LULL_S
+from rtmeter.tracking.features.autocorrelation import STEP_FRAMES, STEP_S
+from rtmeter.tracking.features.frame import FRAME_HZ, MUSIC
+from rtmeter.tracking.networks.bars import STATES, BarLines
+from rtmeter.tracking.networks.metre import BAR_LENGTHS, DIVISIONS
+from rtmeter.tracking.observations import Observations
 
 # A state is (bar length, place from 0, index in DIVISIONS). The last has no metre.
 _STATES = [(n, p, d) for n in BAR_LENGTHS.tolist() for d in range(len(DIVISIONS)) for p in range(n)]
 _STATES.append((0, 0, 0))
 _LENGTH, _PLACE, _DIVISION = np.array(_STATES).T
+_BAR_STATE = [STATES.index(state[:2]) for state in _STATES[:-1]]
 _IS_COMPOUND = [divisions[:1] == (3,) for divisions in DIVISIONS]
-_USUAL_FRAMES = 15 * FRAME_HZ
+_USUAL_STEPS = round(20 / STEP_S)
 _NEVER = 1e9
 
 
@@ -43,21 +43,23 @@ class Bars:
     division_shares: F64
 
 
-def find_bars(heard: Heard, sensed: F32, beats: Beats, config: Config) -> Bars:
+def find_bars(heard: Observations, sensed: F32, beats: Beats, config: Config) -> Bars:
     settings, expected = config.analysis, config.tracker.beats_per_bar
     times_s, periods_s = beats.times_s, beats.periods_s
     rows = tempo_rows(60 / periods_s)
     steps = np.array([steps_at(heard, times_s + lag_s) for lag_s in LAGS_S])
-    logits = heard.each[steps, rows, 1:].astype(np.float64)
-    lengths, divisions = (softmax(x, -1).mean(0) for x in np.split(logits, [BAR_LENGTHS.size], -1))
-    repeats = _repeats(heard, times_s, config.bars.repeat_weights) + config.bars.length_biases
+    lengths, divisions = (
+        softmax(logits[steps, rows].astype(np.float64), -1).mean(0)
+        for logits in (heard.metre.length_logits, heard.metre.division_logits)
+    )
     compound = divisions[:, _IS_COMPOUND].sum(1) > 0.5  # then the downbeats tell 6/8 from 12/8
-    for values in (lengths, repeats):
-        values[np.ix_(compound, [TWO, FOUR])] = values[compound][:, [TWO, FOUR]].max(1)[:, None]
-    sounding = _sounding(heard, times_s, config)
-    metred = expit(heard.whole[steps, 0]).mean(0) * sounding
-    ones = accents_near(heard.accents[:, DOWNBEAT], DOWNBEAT_DELAY_FRAMES, times_s, 0.04)[1]
-    odds = downbeat_odds(beats.heights, ones, 0.02, settings.downbeat_weight)
+    lengths[np.ix_(compound, [TWO, FOUR])] = lengths[compound][:, [TWO, FOUR]].max(1)[:, None]
+    sounding = _sounding(heard, times_s, config) * _music(heard, times_s)
+    metred = expit(heard.metre.metred_logit[steps, 0]).mean(0) * sounding
+    gains, accents, counted = _bar_lines(heard, beats, config)
+    for place in range(2):  # a bar of 6/8 is either half of one of 12/8
+        halves = gains[:, [STATES.index((4, place)), STATES.index((4, place + 2))]].max(1)
+        gains[compound, place] = (halves + (place == 0) * np.minimum(accents, 0))[compound]
 
     def shortfall(shares: F64) -> F64:
         return np.asarray(np.log((shares + 0.02) / (shares.max(1, keepdims=True) + 0.02)))
@@ -65,10 +67,8 @@ def find_bars(heard: Heard, sensed: F32, beats: Beats, config: Config) -> Bars:
     scores = settings.length_weight * shortfall(lengths)[:, _LENGTH - BAR_LENGTHS[0]]
     scores += settings.division_weight * shortfall(divisions)[:, _DIVISION]
     scores *= periods_s[:, None]
-    repeats -= repeats.max(1, keepdims=True)
-    scores += settings.repeat_weight * repeats[:, _LENGTH - BAR_LENGTHS[0]]
+    scores[:, :-1] += settings.downbeat_weight * gains[:, _BAR_STATE]
     scores += settings.six_eight_bias * np.outer(compound, _LENGTH == 2)
-    scores += _with_next_bar(np.log(odds), settings.next_bar_share) * (_PLACE == 0)
     scores -= _NEVER * ~np.isin(_LENGTH, expected)
     beating = np.log((beats.heights * sounding + 0.02) / (settings.faint_beat + 0.02))
     scores[:, -1] = -2 * beating - periods_s * np.log((metred + 0.02) / (1.02 - metred)) / 2 - 0.5
@@ -84,39 +84,40 @@ def find_bars(heard: Heard, sensed: F32, beats: Beats, config: Config) -> Bars:
         np.where(_PLACE == 0, 0, _NEVER).astype(np.float32),
         switches.astype(np.float32),
     )
-    logits = np.log(lengths + 0.001) * config.bars.length_weight
-    lengths = softmax(uniform_filter1d(repeats, 8, 0) + logits, 1)
+    lengths = softmax(
+        np.log(counted + 0.001) + np.log(lengths + 0.001) * config.bars.length_weight, 1
+    )
     return Bars(_LENGTH[path], _PLACE[path], _DIVISION[path], lengths, divisions)
 
 
-def _with_next_bar(values: F64, share: float) -> F64:
-    """For each beat and state, a blend of the beat's value and that of the beat one bar later.
+def _bar_lines(heard: Observations, beats: Beats, config: Config) -> tuple[F64, F64, F64]:
+    """For each beat: what it says of each of STATES, its accent, and the belief in each length."""
+    lines = BarLines(config.bars, config.tracker.beats_per_bar)
+    gains, accents, lengths = [], [], []
+    periods_s = uniform_filter1d(beats.periods_s, 3)
+    for beat, times in enumerate(zip(beats.times_s.tolist(), periods_s.tolist(), strict=True)):
+        if beat in beats.steps:
+            lines.forget()
+        gains.append(lines.hear(heard.frames, len(heard.frames), *times))
+        accents.append(lines.accent)
+        lengths.append(lines.belief.sum(1))
+    return np.array(gains), np.array(accents), np.array(lengths)
 
-    The accent network hears only the past, so it keeps to an old count for a while.
-    """
-    own = np.arange(len(values))[:, None]
-    later = np.where(own + _LENGTH < len(values), own + _LENGTH, own)
-    return np.asarray((1 - share) * values[own] + share * values[later])
+
+def _music(heard: Observations, times_s: F64) -> F64:
+    """For each beat, the probability of music, as it is heard a little later."""
+    frames = np.clip((times_s + LAGS_S[0]) * FRAME_HZ, 0, len(heard.frames) - 1).astype(int)
+    return np.asarray(heard.accents[frames, MUSIC], np.float64)
 
 
-def _sounding(heard: Heard, times_s: F64, config: Config) -> F64:
+def _sounding(heard: Observations, times_s: F64, config: Config) -> F64:
     """For each beat, 1 if its onsets are like those before it, falling to 0 in a lull."""
     peaks = heard.flux * (heard.power > config.tracker.silent_power)
     peaks = maximum_filter1d(peaks, round(LULL_S * FRAME_HZ))
-    usual = uniform_filter1d(peaks, _USUAL_FRAMES // 5)
-    usual = maximum_filter1d(usual, _USUAL_FRAMES, mode="nearest", origin=_USUAL_FRAMES // 2 - 1)
+    peaks = peaks[::STEP_FRAMES]
+    usual = median_filter(peaks, _USUAL_STEPS, mode="constant", origin=_USUAL_STEPS // 2 - 1)
     shares = np.minimum(peaks / (2 * config.pulse.faintest_onsets * usual + 1e-6), 1) ** 2
-    return np.asarray(np.interp(times_s * FRAME_HZ, range(len(shares)), shares))
-
-
-def _repeats(heard: Heard, times_s: F64, weights: tuple[float, ...]) -> F64:
-    """For each beat and bar length, its likeness to the beats one and two bars away, either way."""
-    edges_s = np.clip([*times_s, np.inf], 0.04, len(heard.timbre) / FRAME_HZ)
-    back = np.tensordot(weights, likeness_of(heard.timbre, edges_s), 1)
-    lags = np.arange(back.shape[1])
-    ahead = np.pad(back, ((0, lags.size), (0, 0)))[np.arange(len(back))[:, None] + lags, lags]
-    both = (back + ahead) / 2
-    return np.asarray(both[:, BAR_LENGTHS] + both[:, 2 * BAR_LENGTHS])
+    return np.asarray(np.interp(times_s / STEP_S, range(len(shares)), shares))
 
 
 def _moves(slip_cost: float) -> tuple[I64, F32]:

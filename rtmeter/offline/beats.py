@@ -9,16 +9,17 @@ from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 from scipy.special import logit
 
 from dsp_kernels.jit import F32, F64
+from dsp_kernels.pulse import fold_tempi
 from dsp_kernels.viterbi import best_beats
-from rtmeter.offline.hindsight import LAGS_S, accents_near, steps_at, tempo_rows
-from rtmeter.offline.settings import AnalysisSettings
-from rtmeter.tracking.accents import BEAT, BEAT_DELAY_FRAMES
-from rtmeter.tracking.classify import SAME_RATE
-from rtmeter.tracking.frontend import FRAME_HZ
-from rtmeter.tracking.heard import Heard
-from rtmeter.tracking.metre import TEMPO
-from rtmeter.tracking.periodicity import STEP_S
-from rtmeter.tracking.settings import TrackerSettings
+from rtmeter.configuration.offline import AnalysisSettings
+from rtmeter.configuration.tracking import TrackerSettings
+from rtmeter.offline.alignment import LAGS_S, accents_near, steps_at, tempo_rows
+from rtmeter.tracking.beat.pulse import range_of
+from rtmeter.tracking.features.autocorrelation import STEP_S
+from rtmeter.tracking.features.frame import BEAT, BEAT_DELAY_FRAMES, FRAME_HZ, MUSIC
+from rtmeter.tracking.networks.metre import TEMPO
+from rtmeter.tracking.observations import Observations
+from rtmeter.tracking.sections.classes import SAME_RATE
 
 _TICK_HZ = 100
 _SLOWEST_FRAMES = 60
@@ -48,7 +49,7 @@ def usual_bpm(periods_s: F64) -> float:
 
 
 def find_beats(
-    heard: Heard, sensed: F32, settings: AnalysisSettings, hints: TrackerSettings
+    heard: Observations, sensed: F32, settings: AnalysisSettings, hints: TrackerSettings
 ) -> Beats:
     trace = np.ascontiguousarray(heard.accents[:, BEAT])
     ticks_s = np.arange(len(trace) * _TICK_HZ // FRAME_HZ) / _TICK_HZ
@@ -57,10 +58,13 @@ def find_beats(
     faint = np.maximum(settings.faint_share * usual**2, settings.faint_beat)
     gains = np.interp(ticks_s, heard_s, logit(trace.clip(0.02, 0.95)) - logit(faint))
     relief = settings.sensed_relief * np.sqrt(sensed[steps_at(heard, ticks_s), TEMPO])
+    music = np.interp(ticks_s + LAGS_S[0], heard_s, heard.accents[:, MUSIC])
+    relief = np.maximum(relief, settings.sensed_relief * (1 - music))
     shortest = int(60 * _TICK_HZ / hints.max_bpm)
     periods = np.arange(shortest, int(60 * _TICK_HZ / hints.min_bpm) + 2)
-    steps_s = STEP_S * np.arange(len(heard.tempi), dtype=np.float64)
-    tempi = sum(heard.tempi[steps_at(heard, steps_s + lag_s)] for lag_s in LAGS_S) / len(LAGS_S)
+    steps_s = STEP_S * np.arange(len(heard.metre.tempi), dtype=np.float64)
+    lagged = [heard.metre.tempi[steps_at(heard, steps_s + lag_s)] for lag_s in LAGS_S]
+    tempi = _folded(np.mean(lagged, 0), hints)
     rows = tempo_rows(60 * _TICK_HZ / periods)
     rates = np.log(maximum_filter1d(tempi, 3, axis=1)[:, rows] + np.float32(0.005))
     ticks = best_beats(
@@ -79,7 +83,18 @@ def find_beats(
     parts = zip(np.split(times_s, steps), np.split(heights**2 + 0.01, steps), strict=True)
     times_s = np.maximum(np.concatenate([_smoothed(*part) for part in parts]), 0)
     periods_s = np.diff(times_s, append=2 * times_s[-1] - times_s[-2])
+    periods_s = periods_s.clip(60 / hints.max_bpm, 60 / hints.min_bpm)
     return Beats(times_s, periods_s, heights, steps)
+
+
+def _folded(tempi: F32, hints: TrackerSettings) -> F32:
+    """Each step's belief, with that in tempi which are not expected moved to an octave that is."""
+    rows, out, bounds = np.arange(tempi.shape[1]), np.empty_like(tempi), range_of(hints)
+    peaks = tempi * (np.abs(rows - tempi.argmax(1)[:, None]) <= 2)
+    homes = median_filter(peaks @ rows / peaks.sum(1), 25, mode="nearest")
+    for step, home in enumerate(homes.tolist()):
+        fold_tempi(tempi[step], *bounds, home, out[step])
+    return out
 
 
 def _smoothed(times_s: F64, weights: F64) -> F64:

@@ -29,14 +29,17 @@ class Count:
         return Count(*(np.concatenate([own[:first], new, own[end:]]) for own, new in pairs))
 
 
+def confidences_of(beats: Beats) -> F64:
+    return np.asarray(uniform_filter1d(beats.heights, 5) / _SURE_HEIGHT).clip(0, 1)
+
+
 def count_of(beats: Beats, bars: Bars) -> Count:
     """From the first beat with a metre to the last. The count runs on through any gap."""
     parts = np.split(beats.periods_s, beats.steps)
     periods_s = np.concatenate([uniform_filter1d(part, 9, mode="reflect") for part in parts])
-    confidences = (uniform_filter1d(beats.heights, 5) / _SURE_HEIGHT).clip(0, 1)
     metred = np.flatnonzero(bars.lengths)
     kept = np.arange(metred[0], metred[-1] + 1) if metred.size else metred
     last = metred[np.searchsorted(metred, kept, "right") - 1]
     lengths = bars.lengths[last]
     places = (bars.places[last] + kept - last) % lengths
-    return Count(beats.times_s[kept], periods_s[kept], places, lengths, confidences[kept])
+    return Count(beats.times_s[kept], periods_s[kept], places, lengths, confidences_of(beats)[kept])

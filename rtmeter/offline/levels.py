@@ -9,11 +9,11 @@ import numpy as np
 
 from dsp_kernels.jit import F32
 from dsp_kernels.metergram import find_peaks
+from rtmeter.configuration.offline import ThesisSettings
 from rtmeter.events import Meter
-from rtmeter.offline.settings import ThesisSettings
-from rtmeter.offline.spectra import RATES_BPM
-from rtmeter.tracking.classify import same_rate
-from rtmeter.tracking.hierarchy import Peak, divides, heaviest_chain
+from rtmeter.offline.metergram import RATES_BPM
+from rtmeter.tracking.features.hierarchy import Peak, divides, heaviest_chain
+from rtmeter.tracking.sections.classes import same_rate
 
 _TAPPED_BPM = (30.0, 230.0)
 # McKinney and Moelants' fits to musicians and to others, averaged.

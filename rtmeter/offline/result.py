@@ -13,6 +13,7 @@ class Section:
 
     ``weights`` has one for each of the metre's levels. ``tempi`` are the two rates that listeners
     would most likely tap, slower first, and ``strength`` is the slower one's share of their weight.
+    ``song`` is its song's number. It is None between songs, and in methods that know of none.
     """
 
     start_s: float
@@ -22,6 +23,7 @@ class Section:
     tempi: tuple[float, ...]
     strength: float | None
     reliability: float
+    song: int | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -32,6 +34,7 @@ class Section:
             "tempi": [round(rate_bpm, 2) for rate_bpm in self.tempi],
             "strength": None if self.strength is None else round(self.strength, 3),
             "reliability": round(self.reliability, 3),
+            "song": self.song,
         }
 
 

@@ -26,6 +26,15 @@ def is_log(path: Path) -> bool:
         return file.read(32).startswith(b'{"event":"start"')
 
 
+def must_make_way(path: Path, kind: str, is_ours: Callable[[Path], bool]) -> bool:
+    """Whether ``make_way`` would rename a file. Raises as it does."""
+    if not path.is_file() or path.stat().st_size == 0:
+        return False
+    if not is_ours(path):
+        raise RtmeterError(f"{path} exists and is not an rtmeter {kind}: choose another name")
+    return True
+
+
 def make_way(
     path: Path, kind: str = "log", is_ours: Callable[[Path], bool] = is_log
 ) -> Path | None:
@@ -33,10 +42,8 @@ def make_way(
 
     Raises RtmeterError if the file holds anything else. An empty file or a pipe stays.
     """
-    if not path.is_file() or path.stat().st_size == 0:
+    if not must_make_way(path, kind, is_ours):
         return None
-    if not is_ours(path):
-        raise RtmeterError(f"{path} exists and is not an rtmeter {kind}: choose another name")
     names = (path.with_name(f"{path.name}.{number}") for number in itertools.count(1))
     return path.rename(next(name for name in names if not name.exists()))
 

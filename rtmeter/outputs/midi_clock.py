@@ -6,11 +6,13 @@ from contextlib import suppress
 from rtmeter.configuration import load_config
 from rtmeter.configuration.gear import MidiSettings
 from rtmeter.configuration.sections import ClockSettings
-from rtmeter.events import BeatEvent, ControlEvent, Event
+from rtmeter.events import Event, ModulationEvent
 from rtmeter.live.clock import PULSES_PER_BEAT, Gearing, PulseClock
+from rtmeter.live.flywheel import Flywheel
 from rtmeter.live.output import Output
 from rtmeter.live.pivot import Pivots
 from rtmeter.live.timeline import Timeline
+from rtmeter.live.transport import Transport
 from rtmeter.outputs.midi_notes import MidiNotes
 from rtmeter.outputs.midi_ports import MidiPort
 
@@ -20,7 +22,6 @@ START = 0xFA
 CONTINUE = 0xFB
 STOP = 0xFC
 _PULSES_PER_SIXTEENTH = PULSES_PER_BEAT // 4
-_SONG_SIXTEENTHS = 1 << 14
 
 
 class MidiClockOutput(Output):
@@ -38,28 +39,34 @@ class MidiClockOutput(Output):
         self.early_s = midi.latency_ms / 1000
         self._port = port
         self._pulses = PulseClock(settings)
+        self._flywheel = Flywheel(settings)
         self._notes = MidiNotes(port, settings, midi)
         self._pivots = Pivots(midi.pivot_wait_s) if midi.mode == "pivot" else None
         self._timeline: Timeline | None = None
-        self._bar_pulses: float | None = None
-        """The length of the bar that the receiver last began on; None until it is started."""
-        self._song_sixteenths = 0
-        self._was_told_downbeat = self._owes_downbeat = False
+        self._is_turning = False  # a written change has been announced, and is still to come
+        self.transport: Transport = Transport(
+            settings,
+            mode=midi.transport,
+            realign=midi.realign,
+            pattern_pulses=midi.pattern_sixteenths * _PULSES_PER_SIXTEENTH,
+        )
 
     def handle(self, event: Event) -> None:
         if self._pivots:
             self._pivots.handle(event)
-        if isinstance(event, ControlEvent) and event.control == "downbeat":
-            self._was_told_downbeat = True
-        elif isinstance(event, BeatEvent) and self._was_told_downbeat:
-            self._was_told_downbeat, self._owes_downbeat = False, True
+        self._is_turning |= isinstance(event, ModulationEvent) and event.at > event.t
+        self._flywheel.handle(event)
+        self.transport.handle(event)
         self._notes.handle(event)
 
     def advance(self, timeline: Timeline | None, now_s: float) -> float:
         try:
+            if self.transport.owes_stop:
+                self._port.send(STOP)
+                self.transport.owes_stop = False
             return min(self._send_clock(timeline, now_s), self._notes.advance(timeline, now_s))
         except OSError:
-            self._bar_pulses = None  # the receiver has lost count
+            self.transport.lose()
             raise
 
     def check(self) -> None:
@@ -75,36 +82,40 @@ class MidiClockOutput(Output):
 
     def _send_clock(self, timeline: Timeline | None, now_s: float) -> float:
         gearing = self._pivots.gearing if self._pivots else Gearing()
-        if gearing is not None:
+        timeline = timeline and self._flywheel.steady(timeline)
+        is_new = gearing is not None and timeline is not self._timeline
+        if gearing is not None and timeline and is_new and not self._ends_bar(timeline, now_s):
             self._timeline, self._pulses.gearing = timeline, gearing
+            if self.transport.is_waiting:
+                self._pulses.jump_to(timeline)
         if self._timeline is None:
             return math.inf
         if pulse := self._pulses.take(self._timeline, now_s):
             self._port.send(CLOCK)
+            self.transport.play(1)
             if pulse.precedes_downbeat and gearing is not None:
                 self._mark_downbeat(float(gearing.per_beat * self._timeline.beats_per_bar))
+            if self._is_turning:
+                return now_s
         return self._pulses.due_s(self._timeline, now_s)
 
-    def _mark_downbeat(self, bar_pulses: float) -> None:
-        played_pulses = self._pulses.count + 1
-        has_moved = (
-            bar_pulses != self._bar_pulses or abs(math.remainder(played_pulses, bar_pulses)) > 1
-        )
-        if self._bar_pulses is None:
-            self._port.send(START)
-            self._song_sixteenths = 0
-        elif self._owes_downbeat or (has_moved and self._midi.realign):
-            self._realign(played_pulses)
-        else:
-            return
-        self._bar_pulses, self._owes_downbeat = bar_pulses, False
-        self._pulses.count = -1
+    def _ends_bar(self, coming: Timeline, now_s: float) -> bool:
+        """The clocks up to a written change's downbeat keep the old pace, and that one too."""
+        if self._is_turning and self._timeline:
+            due_s = self._pulses.due_s(self._timeline, now_s)
+            self._is_turning = due_s < coming.origin_s + self._timeline.period_s / (
+                2 * PULSES_PER_BEAT
+            )
+        return self._is_turning and self._timeline is not None
 
-    def _realign(self, played_pulses: int) -> None:
-        pattern = self._midi.pattern_sixteenths
-        reached = self._song_sixteenths + played_pulses / _PULSES_PER_SIXTEENTH
-        position = math.ceil(reached / pattern) * pattern
-        self._song_sixteenths = position = position if position < _SONG_SIXTEENTHS else 0
-        self._port.send(STOP)
-        self._port.send(SONG_POSITION, position & 0x7F, position >> 7)
-        self._port.send(CONTINUE)
+    def _mark_downbeat(self, bar_pulses: float) -> None:
+        cue = self.transport.downbeat(bar_pulses)
+        if cue == "start":
+            self._port.send(START)
+        elif cue == "move":
+            position = round(self.transport.pulses / _PULSES_PER_SIXTEENTH)
+            self._port.send(STOP)
+            self._port.send(SONG_POSITION, position & 0x7F, position >> 7)
+            self._port.send(CONTINUE)
+        if cue:
+            self._pulses.count = -1

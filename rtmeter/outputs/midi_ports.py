@@ -1,22 +1,24 @@
-"""Finds and opens MIDI ports through python-rtmidi, on whichever system has them."""
+"""Finds and opens MIDI ports through RtMidi, on whichever system has them."""
 
-from collections.abc import Callable, Iterator, Sequence
+import re
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from rtmeter.drivers import find_again
+from rtmeter.device_names import find_again
 from rtmeter.errors import RtmeterError
 from rtmeter.native import hushed
+from rtmeter.outputs.midi_bindings import Receive, binding
 from rtmeter.text import pick_by_name
 
 CLIENT_NAME = "rtmeter"
-# Each system's name in python-rtmidi, and what to do when it does not answer.
+# Each system's name in RtMidi, and what to do when it does not answer.
 _APIS = {
-    "alsa": ("API_LINUX_ALSA", "ALSA has no sequencer (try modprobe snd-seq)"),
-    "jack": ("API_UNIX_JACK", "no JACK server is running (start one)"),
-    "coremidi": ("API_MACOSX_CORE", "CoreMIDI does not answer (see Audio MIDI Setup)"),
-    "winmm": ("API_WINDOWS_MM", "Windows MIDI does not answer (check the driver)"),
+    "alsa": ("alsa", "ALSA has no sequencer (try modprobe snd-seq)"),
+    "jack": ("jack", "no JACK server is running (start one)"),
+    "coremidi": ("core", "CoreMIDI does not answer (see Audio MIDI Setup)"),
+    "winmm": ("winmm", "Windows MIDI does not answer (check the driver)"),
 }
 API_NAMES = tuple(_APIS)
 
@@ -38,13 +40,13 @@ class MidiPort:
     def send(self, *message: int) -> None:
         self._client.send_message(message)
 
-    def listen(self, receive: Callable[[Sequence[int]], None]) -> None:
+    def listen(self, receive: Receive) -> None:
         """Have an input call ``receive`` with each message, on the driver's thread."""
-        self._client.set_callback(lambda event, _: receive(event[0]))
+        self._client.set_callback(binding().callback_for(receive))
 
     def peers(self) -> list[str]:
-        """The ports that it could connect to now."""
-        return list(self._client.get_ports())
+        """The ports that it could connect to now, each by its ``lasting_name``."""
+        return [lasting_name(name, self.api) for name in self._client.get_ports()]
 
     def check(self) -> None:
         """Raise OSError if it is known not to work."""
@@ -54,26 +56,37 @@ class MidiPort:
         self._client.delete()
 
 
+def lasting_name(name: str, api: str | None) -> str:
+    """On Windows a name ends in the port's place in the list, which moves as others come and go."""
+    return re.sub(r" \d+$", "", name) if api == "winmm" else name
+
+
 def survey(api: str | None = None, *, is_input: bool = False) -> list[MidiSystem]:
     """The outputs or inputs of ``api``, or of every MIDI system that this machine might have."""
-    rtmidi = _rtmidi()
-    built_in = [
-        name
-        for name, (constant, _) in _APIS.items()
-        if getattr(rtmidi, constant) in rtmidi.get_compiled_api()
-    ]
+    built_in = [name for name, (own_name, _) in _APIS.items() if binding().has(own_name)]
     if api is not None and api not in built_in:
         raise RtmeterError(f"this machine has no {api} MIDI: use {' or '.join(built_in)}")
     return [_survey_one(name, is_input) for name in ([api] if api else built_in)]
 
 
-def open_port(
-    wanted: str, api: str | None = None, *, is_input: bool = False, again: bool = False
-) -> MidiPort:
-    """Connect to the port that has ``wanted`` in its name; if ``again``, as it did before."""
+def open_port(wanted: str, api: str | None = None, *, is_input: bool = False) -> MidiPort:
+    """Connect to the port that has ``wanted`` in its name."""
     found = [(system.api, name) for system in _working(api, is_input) for name in system.ports]
     names, kind = [name for _, name in found], "MIDI input" if is_input else "MIDI output"
-    api, name = found[find_again(wanted, names) if again else pick_by_name(wanted, names, kind)]
+    return _connect(*found[pick_by_name(wanted, names, kind)], is_input)
+
+
+def reopen_port(
+    name: str, api: str | None, others: Collection[str], *, is_input: bool = False
+) -> MidiPort:
+    """Connect to the port that was called ``name`` when ``others`` were its peers."""
+    system = _working(api, is_input)[0]
+    names = [lasting_name(port, api) for port in system.ports]
+    index = find_again(lasting_name(name, api), names, others)
+    return _connect(system.api, system.ports[index], is_input)
+
+
+def _connect(api: str, name: str, is_input: bool) -> MidiPort:
     with _explaining(name):
         client = _client(api, is_input)
         client.open_port(client.get_ports().index(name), "controls" if is_input else "clock")
@@ -93,21 +106,8 @@ def open_virtual_port(name: str, api: str | None = None) -> MidiPort:
     return MidiPort(name, client, api)
 
 
-def _rtmidi() -> Any:
-    try:
-        import rtmidi
-    except ImportError as error:
-        raise RtmeterError(
-            f"MIDI needs python-rtmidi ({error}): use Python 3.11 or 3.12, or install a C++ "
-            "compiler and, on Linux, libasound2-dev, then run pip install python-rtmidi"
-        ) from None
-    return rtmidi
-
-
 def _client(api: str, is_input: bool = False) -> Any:
-    rtmidi = _rtmidi()
-    kind = rtmidi.MidiIn if is_input else rtmidi.MidiOut
-    return kind(getattr(rtmidi, _APIS[api][0]), CLIENT_NAME)
+    return binding().client(_APIS[api][0], CLIENT_NAME, is_input=is_input)
 
 
 def _survey_one(api: str, is_input: bool) -> MidiSystem:
@@ -121,7 +121,7 @@ def _survey_one(api: str, is_input: bool) -> MidiSystem:
                     client.open_virtual_port("probe")
             finally:
                 client.delete()
-    except _rtmidi().RtMidiError:
+    except binding().errors:
         return MidiSystem(api, fault=_APIS[api][1])
     return MidiSystem(api, ports)
 
@@ -131,16 +131,17 @@ def _working(api: str | None, is_input: bool = False) -> list[MidiSystem]:
     working = [system for system in systems if not system.fault]
     if not working:
         faults = "; ".join(system.fault for system in systems if system.fault)
-        raise RtmeterError(f"there is no MIDI: {faults or 'reinstall python-rtmidi'}")
+        raise RtmeterError(f"there is no MIDI: {faults or 'reinstall rtmeter'}")
     return working
 
 
 @contextmanager
 def _explaining(name: str) -> Iterator[None]:
+    errors: tuple[type[Exception], ...] = (*binding().errors, ValueError)
     try:
         with hushed():
             yield
-    except (_rtmidi().RtMidiError, ValueError) as error:
+    except errors as error:
         raise RtmeterError(
             f"cannot open the MIDI port '{name}' ({error}): "
             "close whatever else uses it, or choose another name"

@@ -11,15 +11,28 @@ from rtmeter.configuration import load_config
 from rtmeter.configuration.gear import OscSettings
 from rtmeter.configuration.sections import ClockSettings
 from rtmeter.errors import RtmeterError
-from rtmeter.events import BeatEvent, Event, Meter, MeterEvent, ModulationEvent, State, StateEvent
-from rtmeter.live.clock import BeatClock
+from rtmeter.events import (
+    BeatEvent,
+    ChartEvent,
+    Event,
+    Meter,
+    MeterEvent,
+    ModulationEvent,
+    SongEvent,
+    State,
+    StateEvent,
+)
+from rtmeter.live.clock import PULSES_PER_BEAT, BeatClock
 from rtmeter.live.output import Output
 from rtmeter.live.timeline import Timeline
+from rtmeter.live.transport import Transport
 from rtmeter.outputs.osc_routes import Argument, Router
 from rtmeter.text import reason
 
 _STATE_INTERVAL_S = 1.0
 _TEMPO_STEP_BPM = 0.05
+# A receiver that runs on the tempo alone drifts. It has left the bar line when a sixteenth off.
+_DRIFT_PULSES = PULSES_PER_BEAT / 4
 
 
 class OscTarget:
@@ -91,9 +104,24 @@ class OscOutput(Output):
         self._state: State = "silent"
         self._confidence = 0.0
         self._state_due_s = -math.inf
+        self._song: tuple[int, int, str] = 0, 0, ""
+        self._chart: ChartEvent | None = None
+        self._sync = Transport(settings, slack_pulses=_DRIFT_PULSES)
+        self._pace = 0.0, 0.0
+        """The time of the last advance, and the tempo that a receiver has had since."""
 
     def handle(self, event: Event) -> None:
+        self._sync.handle(event)
         match event:
+            case SongEvent():
+                self._song = int(event.action == "start"), int(event.number), event.name or ""
+                self._router.send("song", *self._song)
+            case ChartEvent():
+                self._chart = event
+                if event.state == "waiting":
+                    self._send_chart(event)
+                elif event.state == "followed":  # the song may have been recognised late
+                    self._song = *self._song[:2], event.name or ""
             case BeatEvent():
                 self._confidence = event.confidence
                 self._note_tempo(event.bpm)
@@ -110,16 +138,20 @@ class OscOutput(Output):
                     float(event.before.bpm or 0),
                     float(event.after.bpm or 0),
                     float(event.pivot or 0),
-                    float(event.t - event.at),
+                    float(max(event.t - event.at, 0)),
                 )
                 self._note_meter(event.after)
 
     def advance(self, timeline: Timeline | None, now_s: float) -> float:
+        since_s, bpm = self._pace
+        self._sync.play((now_s - since_s) * bpm / 60 * PULSES_PER_BEAT)
         if timeline and (place := self._beats.take(timeline, now_s)):
             self._send_beat(place, timeline)
+        self._pace = now_s, self._bpm
         if now_s >= self._state_due_s:
             self._state_due_s = now_s + _STATE_INTERVAL_S
             self._send_state()
+            self._router.send("song", *self._song)
         return min(
             self._state_due_s,
             self._beats.due_s(timeline, now_s) if timeline else math.inf,
@@ -177,8 +209,18 @@ class OscOutput(Output):
         if place == 1:
             self._router.send("bar", int(self._bars))
             self._send_tempo(timeline.bpm)
+            if cue := self._sync.downbeat(PULSES_PER_BEAT * timeline.beats_per_bar):
+                self._router.send("sync", cue)
             if self._meter:
                 self._send_meter(self._meter)
+            if self._chart:
+                self._send_chart(self._chart)
+
+    def _send_chart(self, chart: ChartEvent) -> None:
+        place = chart.song, chart.section, chart.bar or 0, chart.section_name or ""
+        self._router.send("chart", chart.state, *place)
+        coming = chart.next_meter or "", float(chart.next_bpm or 0), chart.next_name or ""
+        self._router.send("countdown", -1 if chart.bars_left is None else chart.bars_left, *coming)
 
     def _send_tempo(self, bpm: float) -> None:
         self._bpm = bpm

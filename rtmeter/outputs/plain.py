@@ -2,34 +2,61 @@
 
 from typing import TextIO
 
-from rtmeter.events import ControlEvent, Event, MeterEvent, ModulationEvent, StateEvent
+from rtmeter.events import (
+    ChartEvent,
+    ControlEvent,
+    Event,
+    MeterEvent,
+    ModulationEvent,
+    SongEvent,
+    StateEvent,
+)
 from rtmeter.live.output import Output
 from rtmeter.live.status import Status
 from rtmeter.live.timeline import Timeline
-from rtmeter.outputs.wording import clock_time, describe_levels, describe_meter, describe_modulation
-from rtmeter.text import say
+from rtmeter.text import printable, say
+from rtmeter.wording import (
+    clock_time,
+    describe_countdown,
+    describe_levels,
+    describe_meter,
+    describe_modulation,
+    describe_place,
+    describe_song,
+)
 
 _NOTICE_POLL_S = 0.2
 
 
 class PlainView(Output):
-    """A line for each change of state or metre, and for each modulation and control."""
+    """A line for each change of state, metre or section, and each song, modulation or control."""
 
     name = "the view"
     is_listed = False
 
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
+        self._place: tuple[str, int, int] | None = None
 
     def handle(self, event: Event) -> None:
         match event:
             case StateEvent():
                 words = str(event.state)
+            case SongEvent(action="start"):
+                scene = "counting in" if event.at > event.t else "playing"
+                words = f"{scene} {printable(describe_song(event))}"
+            case SongEvent():
+                words = "between songs"
             case MeterEvent(meter=meter):
                 words = f"metre {meter.label}: {describe_meter(meter)}"
                 words += f", levels {describe_levels(meter)}"
             case ModulationEvent():
-                words = f"modulation at {clock_time(event.at)}, {describe_modulation(event)}"
+                words = f"modulation at {clock_time(event.at)}: {describe_modulation(event)}"
+            case ChartEvent() if self._place != (event.state, event.song, event.section):
+                self._place = event.state, event.song, event.section
+                words = printable(
+                    "; ".join(filter(None, [describe_place(event), describe_countdown(event)]))
+                )
             case ControlEvent(control=name, value=value):
                 words = f"control: {name}" + ("" if value is None else f" {value:g}")
             case _:

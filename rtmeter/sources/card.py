@@ -8,7 +8,8 @@ from functools import partial
 
 from rtmeter.configuration import Config
 from rtmeter.configuration.sections import InputSettings
-from rtmeter.drivers import Keeper, Report, find_again
+from rtmeter.device_names import find_again
+from rtmeter.drivers import Keeper, Report
 from rtmeter.errors import RtmeterError
 from rtmeter.sources.device import DeviceSource, find_input, list_inputs
 from rtmeter.sources.ring import Frames
@@ -21,6 +22,9 @@ class _Facts:
     samplerate: int
     channels: int
     latency_s: float
+    reports_gaps: bool
+    host_api: str
+    others: list[str]
 
 
 class CardSource(Source):
@@ -36,7 +40,7 @@ class CardSource(Source):
         self._keeper = Keeper(opener, self._receive, config.faults)
         facts: _Facts = self._keeper.facts
         super().__init__(facts.name, facts.samplerate, facts.channels, config.input)
-        self.latency_s = facts.latency_s
+        self.latency_s, self.reports_gaps = facts.latency_s, facts.reports_gaps
 
     @property
     def fault(self) -> str | None:
@@ -71,10 +75,19 @@ class _Capture:
         if first is None:
             device = find_input(wanted, devices)
         else:
-            device = devices[find_again(first.name, [device.name for device in devices])]
+            devices = [device for device in devices if device.host_api == first.host_api]
+            device = devices[find_again(first.name, [d.name for d in devices], first.others)]
             channels, samplerate = (first.channels,), first.samplerate
         source = DeviceSource(device, channels=channels, samplerate=samplerate, settings=settings)
-        self.facts = _Facts(source.name, source.samplerate, source.channels, source.latency_s)
+        self.facts = _Facts(
+            source.name,
+            source.samplerate,
+            source.channels,
+            source.latency_s,
+            source.reports_gaps,
+            device.host_api,
+            [other.name for other in devices if other.host_api == device.host_api],
+        )
         self._source, self._settings = source, settings
         self._dry_polls = 0
         source.start()

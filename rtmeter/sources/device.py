@@ -7,6 +7,7 @@ from time import perf_counter
 from typing import Any
 
 from rtmeter.configuration.sections import InputSettings
+from rtmeter.device_names import without_socket
 from rtmeter.errors import RtmeterError
 from rtmeter.native import hushed
 from rtmeter.sources.ring import Frames
@@ -15,6 +16,9 @@ from rtmeter.text import pick_by_name
 
 # JACK has been seen to report a latency of a whole day.
 _MAX_CREDIBLE_LATENCY_S = 0.5
+_WASAPI = "Windows WASAPI"
+# Windows lists a device under each of these, and not always by one name. The best comes first.
+_WINDOWS_APIS = (_WASAPI, "MME", "Windows DirectSound", "Windows WDM-KS")
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,19 +47,22 @@ def portaudio() -> Any:
 def list_inputs() -> list[InputDevice]:
     """Every device that can record. Windows lists each once a host API, so WASAPI comes first."""
     sounddevice = portaudio()
+    apis = sounddevice.query_hostapis()
+    defaults = [api["default_input_device"] for api in apis if api["name"] == _WASAPI]
+    default = next((index for index in defaults if index >= 0), sounddevice.default.device[0])
     devices = [
         InputDevice(
             index=index,
             name=info["name"],
-            host_api=sounddevice.query_hostapis(info["hostapi"])["name"],
+            host_api=apis[info["hostapi"]]["name"],
             channels=info["max_input_channels"],
             samplerate=round(info["default_samplerate"]),
-            is_default=index == sounddevice.default.device[0],
+            is_default=index == default,
         )
         for index, info in enumerate(sounddevice.query_devices())
         if info["max_input_channels"] > 0
     ]
-    return sorted(devices, key=lambda device: "WASAPI" not in device.host_api)
+    return sorted(devices, key=lambda device: device.host_api != _WASAPI)
 
 
 def find_input(wanted: str | None, devices: Sequence[InputDevice]) -> InputDevice:
@@ -64,7 +71,22 @@ def find_input(wanted: str | None, devices: Sequence[InputDevice]) -> InputDevic
         raise RtmeterError("there is no audio input: connect one, or use --file or --stdin")
     if wanted is None:
         return next((device for device in devices if device.is_default), devices[0])
+    if on_windows := _find_on_windows(wanted, devices):
+        return on_windows
     return devices[pick_by_name(wanted, [device.name for device in devices], "audio input")]
+
+
+def _find_on_windows(wanted: str, devices: Sequence[InputDevice]) -> InputDevice | None:
+    """Looks under one host API at a time; then again, ignoring the number of a USB socket."""
+    for spelt in (str, without_socket):
+        key = spelt(wanted).casefold()
+        for api in _WINDOWS_APIS:
+            found = [d for d in devices if d.host_api == api and key in spelt(d.name).casefold()]
+            if len(found) == 1:
+                return found[0]
+            if found:
+                return found[pick_by_name(wanted, [d.name for d in found], "audio input")]
+    return None
 
 
 class DeviceSource(Source):
@@ -81,6 +103,10 @@ class DeviceSource(Source):
         check_channels(channels, device.channels, f"'{device.name}'")
         opened = max(channels, default=min(2, device.channels))
         super().__init__(device.name, samplerate or device.samplerate, opened, settings)
+        is_wasapi = device.host_api == _WASAPI
+        self.reports_gaps = not is_wasapi
+        # Unless it may convert, WASAPI refuses any rate but the one that the device has now.
+        extra = portaudio().WasapiSettings(auto_convert=True) if is_wasapi else None
         with self._explaining():
             self._stream = portaudio().InputStream(
                 device=device.index,
@@ -90,6 +116,7 @@ class DeviceSource(Source):
                 dtype="float32",
                 latency="low",
                 callback=self._on_audio,
+                extra_settings=extra,
             )
         # The stamp on a block already allows for the time that the block took to fill.
         block_s = settings.block_frames / self.samplerate

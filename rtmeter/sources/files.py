@@ -1,21 +1,26 @@
-"""Audio files, decoded as a stream: by libsndfile where it can, or else by ffmpeg."""
+"""Audio files, read whole and as a stream: by libsndfile where it can, or else by ffmpeg."""
 
-import os
-import re
 import shutil
-import struct
-import subprocess
-import tempfile
-from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import closing, suppress
 from pathlib import Path
-from typing import Self
+from typing import BinaryIO, Self
 
-import soundfile
+import numpy as np
 
 from rtmeter.errors import RtmeterError
-from rtmeter.native import hushed
-from rtmeter.sources.pcm import pcm_blocks
+from rtmeter.sources.chains import flac_parts, ogg_parts
+from rtmeter.sources.chunks import chunked_parts, is_chunked
+from rtmeter.sources.decoders import (
+    CUT_OFF,
+    Decoder,
+    Ffmpeg,
+    GuessingLibsndfile,
+    Libsndfile,
+    UndecodableError,
+)
+from rtmeter.sources.mp3_frames import mp3_parts
+from rtmeter.sources.parts import Part
 from rtmeter.sources.ring import Frames
 from rtmeter.text import reason
 
@@ -25,40 +30,69 @@ AUDIO_SUFFIXES = FFMPEG_SUFFIXES | {
     *(".oga", ".ogg", ".opus", ".rf64", ".w64", ".wav", ".wave"),
 }
 
-_BLOCK_FRAMES = 16_384
-# Programs that write to a pipe cannot know the length, and declare a huge one.
-_UNKNOWN_BYTES = range(0x7F00_0000, 1 << 32)
-_UNKNOWN_FRAMES = 1 << 62
-_WRONG_CHUNK_SIZE = re.compile(r"^ *(?:data|SSND|riff) : (\d+) \(should be (\d+)\)", re.MULTILINE)
-_AU_HEADER = struct.Struct(">4s5I")
+_PARTS_OF_FORMAT: dict[str, Callable[[BinaryIO], Iterator[Part]]] = {
+    "FLAC": flac_parts,
+    "MP3": mp3_parts,
+    "OGG": ogg_parts,
+}
+_COMMON_BITS_PER_S = 192_000
 
 
-class AudioFile(ABC):
-    """An open file. Use it as a context manager."""
+class AudioFile:
+    """An open file. Use it as a context manager.
 
-    path: Path
-    samplerate: int
-    channels: int
+    Recordings that were joined end to end come out as one, in the rate and channels of the first.
+    """
+
+    def __init__(self, path: Path, decoder: Decoder, parts: list[Part]) -> None:
+        """``decoder`` is that of the first part, or with no parts, of the file as it is."""
+        self.path = path
+        self.samplerate, self.channels = decoder.samplerate, decoder.channels
+        self._decoder, self._parts = decoder, parts
 
     def blocks(self) -> Iterator[Frames]:
         """Yield all that is readable; then raise RtmeterError if that was not the whole file."""
         frames = 0
-        for block in self._decode():
-            frames += len(block)
-            yield block
+        fault = CUT_OFF if any(part.is_damaged for part in self._parts) else None
+        count = max(len(self._parts), 1)
+        for index in range(count):
+            try:
+                if index and not self._turn_to(self._parts[index]):
+                    fault = "where its sample rate changes: install ffmpeg to read the rest"
+                    break
+            except (UndecodableError, OSError):
+                fault = CUT_OFF
+                continue
+            frames_before = frames
+            for block in self._decoder.blocks():
+                frames += len(block)
+                yield _with_channels(block, self.channels)
+            fault = fault or self._decoder.fault(frames - frames_before, index == count - 1)
         if not frames:
             raise RtmeterError(f"{self.path} holds no audio: record or export it again")
-        if fault := self._fault(frames):
+        if fault:
             raise RtmeterError(f"{self.path} was read to {frames / self.samplerate:.1f} s, {fault}")
 
-    @abstractmethod
-    def _decode(self) -> Iterator[Frames]: ...
+    def _turn_to(self, part: Part) -> bool:
+        """False if it needs resampling, and there is no ffmpeg."""
+        self._decoder.close()
+        ffmpeg, duration_s = shutil.which("ffmpeg"), 0.0
+        try:
+            self._decoder = Libsndfile(self.path, part)
+            if self._decoder.samplerate == self.samplerate:
+                return True
+            duration_s = _stated_s(self._decoder)
+        except UndecodableError:
+            if not ffmpeg:
+                raise
+        if ffmpeg:
+            # ffmpeg would keep the encoder's padding, and so delay all that follows.
+            options = ["-ar", str(self.samplerate), *(["-t", f"{duration_s:f}"] * bool(duration_s))]
+            self._decoder = Ffmpeg(ffmpeg, self.path, part, options)
+        return ffmpeg is not None
 
-    @abstractmethod
-    def _fault(self, frames_read: int) -> str | None: ...
-
-    @abstractmethod
-    def close(self) -> None: ...
+    def close(self) -> None:
+        self._decoder.close()
 
     def __enter__(self) -> Self:
         return self
@@ -67,150 +101,74 @@ class AudioFile(ABC):
         self.close()
 
 
-_CUT_OFF = "and is cut off or damaged: copy or export it again"
-
-
 def open_audio(path: Path) -> AudioFile:
     """Open a file by its content, whatever its suffix. Raises RtmeterError if it is not audio."""
+    ffmpeg = shutil.which("ffmpeg")
     try:
         if path.exists() and not path.is_file():
             raise RtmeterError(f"{path} is not a file: name an audio file")
         with path.open("rb") as file:
             if not file.read(1):
                 raise RtmeterError(f"{path} is empty: record or export it again")
+        decoder, parts = None, list[Part]()
+        with suppress(UndecodableError):
+            decoder, parts = _open_first_part(path)
+        is_in_doubt = not decoder or decoder.frames == 0 or isinstance(decoder, GuessingLibsndfile)
+        if ffmpeg and is_in_doubt and not parts:
+            with suppress(UndecodableError):
+                doubted, decoder = decoder, Ffmpeg(ffmpeg, path)
+                if doubted:
+                    doubted.close()
+        if decoder:
+            return AudioFile(path, decoder, parts)
     except OSError as error:
         raise RtmeterError(f"cannot read {path} ({reason(error)}): check the path") from None
-    ffmpeg = shutil.which("ffmpeg")
-    try:
-        audio = _LibsndfileAudio(path)
-    except (soundfile.SoundFileError, TypeError):  # TypeError: a .raw file, which has no header
-        if ffmpeg:
-            return _FfmpegAudio(path, ffmpeg)
-        if path.suffix.lower() in FFMPEG_SUFFIXES:
-            raise RtmeterError(
-                f"{path} needs ffmpeg to be read: install it, or convert the file to WAV or FLAC"
-            ) from None
-        raise _not_audio(path) from None
-    if audio.length_is_guessed and ffmpeg:
-        audio.close()
-        return _FfmpegAudio(path, ffmpeg)
-    return audio
-
-
-def rough_duration_s(path: Path) -> float:
-    """A file's length, well enough to order a batch. Never fails."""
-    try:
-        if not path.is_file():
-            return 0.0
-        with hushed(), soundfile.SoundFile(_native_name(path)) as file:
-            return float(file.frames / file.samplerate)
-    except (soundfile.SoundFileError, TypeError):
-        return path.stat().st_size * 8 / 192_000  # as if at a common lossy bit rate
-    except OSError:
-        return 0.0
-
-
-def _not_audio(path: Path) -> RtmeterError:
-    return RtmeterError(
+    if not ffmpeg and path.suffix.lower() in FFMPEG_SUFFIXES:
+        raise RtmeterError(
+            f"{path} needs ffmpeg to be read: install it, or convert the file to WAV or FLAC"
+        )
+    raise RtmeterError(
         f"{path} is not audio, or is cut off: give a whole WAV, FLAC, AIFF, MP3, Ogg or Opus file"
     )
 
 
-def _native_name(path: Path) -> str | bytes:
-    return str(path) if os.name == "nt" else os.fsencode(path)
+def rough_duration_s(path: Path) -> float:
+    """A file's length by its headers, or else by its size. Never fails."""
+    try:
+        if not path.is_file():
+            return 0.0
+        with suppress(UndecodableError):
+            decoder, parts = _open_first_part(path)
+            duration_s = _stated_s(decoder) + sum(_stated_s(Libsndfile(path, p)) for p in parts[1:])
+            if duration_s:
+                return duration_s
+        return path.stat().st_size * 8 / _COMMON_BITS_PER_S
+    except OSError:
+        return 0.0
 
 
-class _ForwardOnlyFile(soundfile.SoundFile):  # type: ignore[misc]
-    """soundfile seeks after each read of a seekable file, which is slow in compressed ones."""
-
-    def seekable(self) -> bool:
-        return False
+def _stated_s(decoder: Decoder) -> float:
+    with closing(decoder):
+        return (decoder.frames or 0) / decoder.samplerate
 
 
-class _LibsndfileAudio(AudioFile):
-    def __init__(self, path: Path) -> None:
-        with hushed():
-            self._file = _ForwardOnlyFile(_native_name(path))
-        self.path = path
-        self.samplerate = self._file.samplerate
-        self.channels = self._file.channels
-        # libsndfile stops at its guess, which at a variable bit rate can be half way through.
-        self.length_is_guessed = self._file.format == "MP3" and not _mp3_states_length(path)
-        self._damaged = False
-
-    def _decode(self) -> Iterator[Frames]:
-        try:
-            while len(block := self._file.read(_BLOCK_FRAMES, dtype="float32", always_2d=True)):
-                yield block
-        except soundfile.SoundFileError:
-            self._damaged = True
-
-    def _fault(self, frames_read: int) -> str | None:
-        if self._damaged:
-            return _CUT_OFF
-        if self.length_is_guessed:
-            if frames_read < self._file.frames:
-                return None
-            return "but does not state its length: install ffmpeg to be sure of reading it all"
-        log = self._file.extra_info
-        chunk_is_short = any(
-            int(declared) > int(found) + 1 and int(declared) not in _UNKNOWN_BYTES
-            for declared, found in _WRONG_CHUNK_SIZE.findall(log)
-        )
-        ogg_is_unfinished = "lacks an end-of-stream bit" in log
-        if chunk_is_short or ogg_is_unfinished or frames_read < self._file.frames < _UNKNOWN_FRAMES:
-            return _CUT_OFF
-        return None
-
-    def close(self) -> None:
-        self._file.close()
-
-
-def _mp3_states_length(path: Path) -> bool:
-    """Whether the first frame, after any ID3 tag, is a header that counts the frames."""
+def _open_first_part(path: Path) -> tuple[Decoder, list[Part]]:
+    """There are no parts if libsndfile reads all of the file as it is."""
     with path.open("rb") as file:
-        tag = file.read(10)
-        if tag.startswith(b"ID3"):
-            file.seek(sum(byte << 7 * place for place, byte in enumerate(reversed(tag[6:]))), 1)
-        start = file.read(64)
-    return b"Xing" in start or b"Info" in start
+        if is_chunked(file):  # which libsndfile may refuse as it is
+            kind, parts = None, list(chunked_parts(file))
+        else:
+            with closing(Libsndfile(path)) as whole:
+                kind = whole.format
+            parts = list(_PARTS_OF_FORMAT[kind](file)) if kind in _PARTS_OF_FORMAT else []
+    if kind == "MP3" and not parts:
+        return GuessingLibsndfile(path), []
+    if not parts or (len(parts) == len(parts[0].pieces) == 1):
+        return Libsndfile(path), []
+    return Libsndfile(path, parts[0]), parts
 
 
-class _FfmpegAudio(AudioFile):
-    """Has ffmpeg write Sun AU, whose short header gives the rate and the channels."""
-
-    def __init__(self, path: Path, ffmpeg: str) -> None:
-        self.path = path
-        self._complaints = tempfile.TemporaryFile()  # noqa: SIM115
-        self._process = subprocess.Popen(
-            [
-                *(ffmpeg, "-nostdin", "-v", "error", "-threads", "1"),
-                *("-protocol_whitelist", "file", "-i", f"file:{path}"),
-                *("-map", "0:a:0", "-c:a", "pcm_f32be", "-f", "au", "pipe:1"),
-            ],
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=self._complaints,
-            start_new_session=True,  # Ctrl-C is ours to handle
-        )
-        assert self._process.stdout is not None
-        self._pipe = self._process.stdout
-        header = self._pipe.read(_AU_HEADER.size)
-        if len(header) < _AU_HEADER.size:
-            self.close()
-            raise _not_audio(path)
-        _, data_offset, _, _, self.samplerate, self.channels = _AU_HEADER.unpack(header)
-        self._pipe.read(data_offset - _AU_HEADER.size)
-
-    def _decode(self) -> Iterator[Frames]:
-        return pcm_blocks(self._pipe.read, "f32be", self.channels)
-
-    def _fault(self, frames_read: int) -> str | None:
-        failed = self._process.wait() != 0 or os.fstat(self._complaints.fileno()).st_size > 0
-        return _CUT_OFF if failed else None
-
-    def close(self) -> None:
-        self._process.kill()
-        self._process.wait()
-        self._pipe.close()
-        self._complaints.close()
+def _with_channels(block: Frames, channels: int) -> Frames:
+    if block.shape[1] == channels:
+        return block
+    return np.repeat(block.mean(axis=1, keepdims=True), channels, axis=1)

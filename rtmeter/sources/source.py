@@ -19,6 +19,8 @@ class Source(ABC):
 
     is_live = False
     """Whether audio that does not come is lost, as on a sound card, and not merely late."""
+    reports_gaps = True
+    """Whether ``driver_overruns`` counts all audio that is lost before the ring."""
 
     def __init__(self, name: str, samplerate: int, channels: int, settings: InputSettings) -> None:
         self.name = name

@@ -2,7 +2,7 @@
 
 import io
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -18,34 +18,39 @@ LONGEST_QUARTERS = 10_000
 TEMPO, TIME_SIGNATURE, END_OF_TRACK = 0x51, 0x58, 0x2F
 
 _HEADER = struct.Struct(">4sIHHh")
+_FILE_MARK, _TRACK_MARK, _TRACK_END = b"MThd\0\0\0\6", b"MTrk", b"\xff\x2f\0"
 _META, _SYSEX = 0xFF, (0xF0, 0xF7)
 # RIFF and MacBinary both put a short header of their own first.
 _LONGEST_WRAPPER_BYTES = 4096
 
 
-def read_midi(path: Path) -> Any:
-    """A ``mido.MidiFile`` whose meta events are left undecoded, all but the ends of tracks."""
+def read_midi(path: Path, warn: Callable[[str], None] | None = None) -> Any:
+    """A ``mido.MidiFile`` whose meta events are left undecoded, all but the ends of tracks.
+
+    A file of which a part may be missing is refused, unless there is a ``warn`` to tell of it.
+    """
     data = _read_bytes(path)
     start = data.find(b"MThd", 0, _LONGEST_WRAPPER_BYTES)
     if start < 0:
         raise RtmeterError(f"{path} is not a MIDI file: give a standard one, of type 0 or 1")
+    damaged = RtmeterError(f"{path} is cut off or damaged: copy or export it again")
     stream = io.BytesIO(data)
     stream.seek(start)
+    tracks: list[Any] = []
+    doubt = None
     try:
         _, _, kind, count, ticks_per_quarter = _HEADER.unpack(stream.read(_HEADER.size))
         if ticks_per_quarter < 0:
             raise RtmeterError(f"{path} is timed in SMPTE frames: export it in bars and beats")
-        if kind > 1 and count > 1:
-            raise RtmeterError(f"{path} is of type {kind}: export each song as type 0 or 1")
         if not ticks_per_quarter:
-            raise ValueError
-        tracks, last_tick = [], LONGEST_QUARTERS * ticks_per_quarter
-        for _ in range(count):
-            stream.seek(data.index(b"MTrk", stream.tell()) + 4)
-            (size,) = struct.unpack(">I", stream.read(4))
+            raise damaged
+        last_tick = LONGEST_QUARTERS * ticks_per_quarter
+        for end in _track_ends(data, stream, count):
+            if kind > 1 and tracks:
+                raise RtmeterError(f"{path} is of type {kind}: export each song as type 0 or 1")
             tracks.append(track := mido.MidiTrack())
             tick = 0
-            for message in _messages(stream, stream.tell() + size):
+            for message in _messages(stream, end):
                 track.append(message)
                 tick += message.time
                 # Checked here, since the rest of such a file can take many seconds to read.
@@ -53,9 +58,20 @@ def read_midi(path: Path) -> Any:
                     raise RtmeterError(
                         f"{path} is over the limit of {LONGEST_QUARTERS:,} quarter notes: split it"
                     )
-    except (EOFError, OSError, ValueError, struct.error):
-        raise RtmeterError(f"{path} is cut off or damaged: copy or export it again") from None
-    kind = 0 if kind == 0 and count == 1 else 1
+    except EOFError:
+        doubt = "is cut off or damaged, and was read as far as it goes: copy or export it again"
+    except (OSError, ValueError, struct.error):
+        raise damaged from None
+    may_lack_notes = doubt or len(tracks) < max(count, 1)
+    if may_lack_notes and not (warn and any(tracks)):
+        raise damaged
+    if not doubt and data.find(_FILE_MARK, stream.tell()) >= 0:
+        doubt = "holds more than one song, and only the first was read: split it"
+    elif not doubt and count != len(tracks):
+        doubt = f"has a track count of {count}, and holds {len(tracks)}: check for a missing part"
+    if doubt and warn:
+        warn(f"{path} {doubt}")
+    kind = 0 if kind == 0 and len(tracks) == 1 else 1
     return mido.MidiFile(type=kind, ticks_per_beat=ticks_per_quarter, tracks=tracks)
 
 
@@ -78,6 +94,30 @@ def _read_bytes(path: Path) -> bytes:
     return data
 
 
+def _track_ends(data: bytes, stream: io.BytesIO, count: int) -> Iterator[int]:
+    """Moves to each track's first event, and gives where it ends. ``count`` may be wrong."""
+    while (start := data.find(_TRACK_MARK, stream.tell())) >= 0:
+        first = start + len(_TRACK_MARK) + 4
+        if first > len(data) or data.find(_FILE_MARK, stream.tell(), start) >= 0:
+            return
+        end = first + int.from_bytes(data[first - 4 : first])
+        is_whole = end <= len(data) and data.endswith(_TRACK_END, first, end)
+        # Old files are often padded with scraps of their own tracks.
+        if count <= 0 and not (is_whole and start == stream.tell()):
+            return
+        count -= 1
+        if not is_whole:  # the size may be wrong
+            following = data.find(_TRACK_MARK, first)
+            limit = following if following >= 0 else len(data)
+            mark = data.find(_TRACK_END, max(first, end - len(_TRACK_END)), limit)
+            if mark >= 0:
+                end = mark + len(_TRACK_END)
+            elif following >= 0:
+                end = min(end, following)
+        stream.seek(first)
+        yield end
+
+
 def _messages(stream: io.BytesIO, end: int) -> Iterator[Any]:
     """One track's. mido's own loop stops at a key or a tempo out of range, and at any padding."""
     running, delta_ticks = 0, 0
@@ -89,7 +129,9 @@ def _messages(stream: io.BytesIO, end: int) -> Iterator[Any]:
             if type_byte == END_OF_TRACK:
                 yield mido.MetaMessage("end_of_track", time=delta_ticks)
                 break
-            message = mido.UnknownMetaMessage(type_byte, stream.read(size), time=delta_ticks)
+            if len(content := stream.read(size)) < size:
+                raise EOFError
+            message = mido.UnknownMetaMessage(type_byte, content, time=delta_ticks)
         elif status in _SYSEX:
             message = read_sysex(stream, delta_ticks, clip=True)
         elif status < 0x80:
@@ -107,6 +149,11 @@ def _quantity(stream: io.BytesIO) -> int:
     """A number of up to four bytes."""
     start = stream.tell()
     head = io.BytesIO(stream.read(4))
-    value = int(read_variable_int(head))
+    try:
+        value = int(read_variable_int(head))
+    except EOFError:
+        if head.tell() == 4:
+            raise ValueError("the number is too long") from None
+        raise
     stream.seek(start + head.tell())
     return value

@@ -8,17 +8,15 @@ from numpy.typing import NDArray
 
 from dsp_kernels.jit import F64, I64
 from rtmeter.errors import RtmeterError
+from rtmeter.symbolic import grid
 from rtmeter.symbolic.midi_files import TEMPO, is_meta
 
-STEPS_PER_QUARTER = 12
+STEPS_PER_QUARTER = grid.STEPS_PER_QUARTER
 STEPS_PER_EIGHTH = STEPS_PER_QUARTER // 2
 KEYS = 128
 DRUM_CHANNEL = 9
 _FEWEST_ONSETS, _MOST_ONSETS = 8, 40_000
 _SHORTEST_QUARTERS = 4
-_LARGEST_GRID_ERROR_QUARTERS = 0.02
-_PULSES_PER_QUARTER = (1, 2, 3, 4, 6, 8, 12)
-_WEAKEST_LOCK = 0.25
 _DEFAULT_QUARTER_US = 500_000
 
 
@@ -49,40 +47,26 @@ def notes_of(midi: Any, name: str) -> Notes:
     """Raises RtmeterError if the notes are too few, too many, or off the grid."""
     rows, tempi = _collect(midi)
     ticks, ends, keys, velocities, channels, voices = np.array(sorted(rows), int).reshape(-1, 6).T
-    steps_per_tick = STEPS_PER_QUARTER / midi.ticks_per_beat
-    steps = (2 * STEPS_PER_QUARTER * ticks + midi.ticks_per_beat) // (2 * midi.ticks_per_beat)
+    too_few = RtmeterError(f"{name} has too few notes to show a metre: give some bars of music")
+    if not rows:
+        raise too_few
+    tempo_ticks, quarters_us = np.array(sorted(tempi, key=lambda tempo: tempo[0])).T
+    quarter_us = np.median(quarters_us[np.searchsorted(tempo_ticks, ticks, "right") - 1])
+    steps, keeps_time = grid.quantise(ticks, midi.ticks_per_beat, float(quarter_us / 1e6))
     onsets = len(np.unique(steps))
     if onsets < _FEWEST_ONSETS or steps[-1] - steps[0] < _SHORTEST_QUARTERS * STEPS_PER_QUARTER:
-        raise RtmeterError(f"{name} has too few notes to show a metre: give some bars of music")
+        raise too_few
     if onsets > _MOST_ONSETS:
         raise RtmeterError(
             f"{name} has {onsets:,} onsets, over the limit of {_MOST_ONSETS:,}: split it"
         )
-    if not _is_on_grid(ticks / midi.ticks_per_beat):
+    if not keeps_time:
         raise RtmeterError(
             f"{name} is off the grid, as if played with no click: "
             "fit a tempo map to it, or quantise it"
         )
-    tempo_ticks, quarters_us = np.array(sorted(tempi, key=lambda tempo: tempo[0])).T
-    quarter_us = np.median(quarters_us[np.searchsorted(tempo_ticks, ticks, "right") - 1])
-    lengths_steps = (ends - ticks) * steps_per_tick
+    lengths_steps = (ends - ticks) * (STEPS_PER_QUARTER / midi.ticks_per_beat)
     return Notes(steps, lengths_steps, keys, velocities, channels, voices, float(6e7 / quarter_us))
-
-
-def _is_on_grid(onsets_quarters: F64) -> bool:
-    def error_quarters(steps_per_quarter: int) -> float:
-        steps = onsets_quarters * steps_per_quarter
-        return float(np.abs(steps - np.rint(steps)).mean() / steps_per_quarter)
-
-    # Thirty-second notes fall between steps, and yet keep time.
-    is_near = (
-        error_quarters(STEPS_PER_QUARTER) <= _LARGEST_GRID_ERROR_QUARTERS
-        or error_quarters(2 * STEPS_PER_QUARTER) <= _LARGEST_GRID_ERROR_QUARTERS / 3
-    )
-    # Random onsets are 1/48 of a quarter away, so some pass by luck. They lock to no pulse.
-    distinct = np.unique(onsets_quarters)
-    lock = np.abs(np.exp(2j * np.pi * np.outer(_PULSES_PER_QUARTER, distinct)).mean(axis=1)).max()
-    return is_near and lock >= max(_WEAKEST_LOCK, 2.5 / np.sqrt(len(distinct)))
 
 
 def _collect(midi: Any) -> tuple[list[list[int]], list[tuple[int, int]]]:

@@ -6,12 +6,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from rtmeter.configuration.charts import Chart, Setlist, WrittenSection
 from rtmeter.events import Meter
 from rtmeter.synth.score import Section, compose
 from rtmeter.synth.voices import render
-from rtmeter.tracking.classify import classify, meter_of, section_label
+from rtmeter.tracking.sections.classes import classify, meter_of, section_label
+from rtmeter.wording import signature
 
 __all__ = ["Piece", "Section", "demo_piece", "make_piece"]
+
+DEMO_SECTIONS = (
+    Section(bpm=120, bars=8),
+    Section(bpm=80, bars=10, beats_per_bar=2, divisions=(3,)),
+    Section(bpm=120, bars=8),
+    Section(bpm=120, bars=10, beats_per_bar=3),
+    Section(bpm=120, bars=7, divisions=(3,)),
+    Section(bpm=96, bars=6, divisions=(3,)),
+)
 
 
 @dataclass(frozen=True)
@@ -59,17 +70,21 @@ def make_piece(
     )
 
 
-def demo_piece(samplerate: int) -> Piece:
-    """About a minute and a half, through five modulations of four classes."""
-    return make_piece(
-        [
-            Section(bpm=120, bars=8),
-            Section(bpm=80, bars=10, beats_per_bar=2, divisions=(3,)),
-            Section(bpm=120, bars=8),
-            Section(bpm=120, bars=10, beats_per_bar=3),
-            Section(bpm=120, bars=7, divisions=(3,)),
-            Section(bpm=96, bars=6, divisions=(3,)),
-        ],
-        samplerate=samplerate,
-        seed=2,
+def setlist_of(name: str, sections: Sequence[Section]) -> Setlist:
+    """The chart of a piece."""
+    written = (
+        WrittenSection(
+            signature(meter := _meter(s, s.bpm)),
+            s.beats_per_bar,
+            meter.subdivision == 3,
+            s.bpm,
+            s.bars,
+        )
+        for s in sections
     )
+    return Setlist((Chart(name, tuple(written)),))
+
+
+def demo_piece(samplerate: int, seed: int = 2) -> Piece:
+    """About a minute and a half, through five modulations of four classes."""
+    return make_piece(DEMO_SECTIONS, samplerate=samplerate, seed=seed)

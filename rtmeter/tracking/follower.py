@@ -1,88 +1,235 @@
-"""From what is heard to what is said: states, beats and metres."""
+"""From what is observed to what is said: beats, songs, metres and modulations."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from dsp_kernels.jit import F32
 from rtmeter.configuration import Config
-from rtmeter.events import Event, ModulationEvent
-from rtmeter.tracking.announcer import Announcer
-from rtmeter.tracking.bars import Bars
-from rtmeter.tracking.belief import Belief, Evidence
-from rtmeter.tracking.confidence import Signs, confidence_of
-from rtmeter.tracking.controls import FASTEST_BPM, MOST_NUDGE_MS, SLOWEST_BPM, Taps
-from rtmeter.tracking.dating import Dating
-from rtmeter.tracking.grid import Grid
-from rtmeter.tracking.hearing import Reading
-from rtmeter.tracking.lock import Lock
-from rtmeter.tracking.lulls import Lulls
-from rtmeter.tracking.metre import BAR_LENGTHS, KINDS, TEMPO
-from rtmeter.tracking.periodicity import BINS_PER_OCTAVE, STEP_S
-from rtmeter.tracking.pulse import PulseFilter
-from rtmeter.tracking.sections import Sections
-from rtmeter.tracking.texture import Texture
-
-_ON_GRID_S = 0.06
-_ON_GRID_SHARE = 0.06
-_FIRST_SPLIT = 1 + len(BAR_LENGTHS)
+from rtmeter.configuration.charts import Setlist
+from rtmeter.configuration.controls import FASTEST_BPM, MOST_NUDGE_MS, SLOWEST_BPM
+from rtmeter.events import BeatEvent, Event, ModulationEvent
+from rtmeter.tracking.beat.count_in import COUNT, Sticks
+from rtmeter.tracking.beat.subdivision import Subdivision
+from rtmeter.tracking.beat.taps import Taps
+from rtmeter.tracking.beat.timekeeper import Timekeeper
+from rtmeter.tracking.features.autocorrelation import BINS_PER_OCTAVE, STEP_FRAMES, TEMPI_BPM
+from rtmeter.tracking.features.metergram import CHANNELS, Metergram
+from rtmeter.tracking.networks.metre import MetreOutputs
+from rtmeter.tracking.observer import Reading
+from rtmeter.tracking.sections.belief import Belief
+from rtmeter.tracking.sections.dating import Dating
+from rtmeter.tracking.sections.decoder import Decoder
+from rtmeter.tracking.sections.nmf import Templates
+from rtmeter.tracking.sections.setlist import Prompter
+from rtmeter.tracking.sections.songs import Songs
 
 
 class Follower:
-    def __init__(self, config: Config) -> None:
-        self._settings, self._confidence_settings = config.pulse, config.confidence
-        self._lulls = Lulls(config.tracker.silent_power, config.pulse.faintest_onsets)
-        self._pulse = PulseFilter(config.pulse, config.tracker)
-        self._grid = Grid(config.pulse.jitter_ms / 1000)
-        self._bars = Bars(self._grid, config.bars, config.tracker.beats_per_bar)
-        self._dating = Dating(self._grid.downbeats)
-        self._taps = Taps()
-        self._reading = Reading.blank()
-        self._is_unread = False
-        self._sure_s = 0.0  # for how long this tempo has been followed with confidence
-        self.announcer = Announcer(self._grid, self._bars, config.pulse.lead_ms / 1000)
-        self.texture = Texture(config.metergram)
-        self.sections = Sections(self._dating, config.changes, config.tracker.caution)
-        self.lock = Lock(config.tracker)
-        self.signs = Signs()
-        self.confidence = 0.0
+    def __init__(self, config: Config, setlist: Setlist | None = None) -> None:
+        self._reading = Reading(np.zeros((CHANNELS, STEP_FRAMES), np.float32), MetreOutputs.blank())
+        self._is_unread, self._power = False, 0.0  # the sum over this step
+        self.time = Timekeeper(config)
+        self.metergram = Metergram(config.metergram.windows_s)
+        self._subdivision = Subdivision(config.metergram.peaks_weight)
+        self._templates = Templates(self.metergram.frames.size, config.metergram.least_fit)
+        self._dating = Dating(self.time.grid.downbeats)
+        self.decoder = Decoder(self._dating, config)
+        self._songs, self._unpaused = Songs(config.tracker), Belief()  # the tempo before a pause
+        self._sticks, self._taps = Sticks(config.tracker.min_bpm, config.tracker.max_bpm), Taps()
+        self.prompter = (
+            Prompter(setlist, self.time, self.decoder, config.setlist) if setlist else None
+        )
 
-    def push(
-        self, now_s: float, accents: F32, power: float, reading: Reading | None
-    ) -> list[Event]:
+    def push(self, now_s: float, frame: F32, power: float, reading: Reading | None) -> list[Event]:
         """Take one frame. A reading waits for the next, so that no frame takes long."""
-        self._pulse.push(accents)
-        self._grid.push(accents, now_s)
-        self._lulls.hear_frame(now_s, power)
-        events = self._step(now_s) if self._is_unread else []
+        self.time.push(now_s, frame, power)
+        self._power += power
+        events = self._step(now_s, frame) if self._is_unread else []
         self._is_unread, self._reading = reading is not None, reading or self._reading
-        state = self.lock.state
-        is_sure = state == "coasting" or (state == "locked" and not self._waits_for_pulse(now_s))
-        if is_sure and (beat := self.announcer.beat(now_s, self.confidence)):
-            events.append(beat)
-            if beat.beat == 1:
-                self._dating.note_bar(beat)
+        is_open = self.time.lock.state != "locked" or not self._songs.is_playing
+        if is_open and (counted := self._sticks.hear(now_s, frame, power)):
+            events += self._count_in(now_s, *counted, COUNT)
+        if beat := self.time.beat(now_s):
+            events += self._announce(beat)
+        return events
+
+    def _announce(self, beat: BeatEvent) -> list[Event]:
+        *events, last = self.prompter.beat(beat, self._belief()) if self.prompter else [beat]
+        assert isinstance(last, BeatEvent)
+        self._dating.note(last)
+        return [*events, last]
+
+    def _step(self, now_s: float, frame: F32) -> list[Event]:
+        """Five times a second: steer the beat, factorise the metergram, and decode the HMM."""
+        time, songs, metre = self.time, self._songs, self._reading.metre
+        channels = self._reading.channels
+        time.steer(now_s, channels[0], metre, is_mid_song=songs.is_playing and not songs.has_paused)
+        same_tempo = time.pulse.belief_in(60 / (self._unpaused.bpm or 1))
+        songs.hear(now_s, frame, self._power / STEP_FRAMES, same_tempo)
+        self._power = 0.0
+        self.metergram.push(channels)
+        if songs.is_music:
+            self._templates.push(self.metergram.frames)
+        bpm = 60 / (time.grid if time.lock.has_pulse else time.pulse).period_s
+        row = int(np.abs(TEMPI_BPM - bpm).argmin())
+        self._subdivision.push(self.metergram.frames[-1], metre.division_logits[row], bpm)
+        is_compound = self._subdivision.is_compound
+        is_regrouped = is_compound and self.decoder.is_regrouped(bpm)
+        time.bars.hear(metre.length_logits[row], is_compound=is_compound, is_regrouped=is_regrouped)
+        metred = 0.0 if songs.has_stopped else metre.metred
+        states = time.keep_time(now_s, metred, self.metergram.entropy, is_over=songs.is_over)
+        events = [*states, *self._songs_of(now_s)]
+        belief = self._belief() if time.lock.state == "locked" else Belief()
+        self._observe(now_s, metre, belief)
+        return [*events, *self._sections_of(now_s, belief)]
+
+    def _belief(self) -> Belief:
+        """The metre of the beat that is sent."""
+        divisions, announcer = self._subdivision.divisions, self.time.announcer
+        if announcer.stride in (2, 3):
+            divisions = (round(announcer.stride), *divisions[:1])
+        elif divisions and announcer.stride == 1 / divisions[0]:
+            divisions = divisions[1:]
+        return Belief(60 / announcer.period_s, announcer.per_bar, divisions)
+
+    def _observe(self, now_s: float, metre: MetreOutputs, belief: Belief) -> None:
+        # A performer's half or double is the same belief, counted otherwise.
+        rows = round(BINS_PER_OCTAVE * math.log2(self.time.announcer.stride))
+        tempi = np.roll(metre.tempi, -rows) if rows else metre.tempi
+        beat = belief.bpm or 0, self.time.confidence, self._dating.line_s(now_s), metre.metred
+        shares = tempi, self.time.bars.shares, self._subdivision.splits
+        changes = metre.change_logits, metre.age_logits
+        is_beatless = self._songs.is_music and not belief.bpm
+        self.decoder.observe(
+            (
+                *beat,
+                is_beatless,
+                self.metergram.entropy,
+                *shares,
+                *changes,
+                self._templates.activations,
+            )
+        )
+
+    def _songs_of(self, now_s: float) -> list[Event]:
+        songs, time = self._songs, self.time
+        events: list[Event] = []
+        is_lost = songs.has_stopped and not (time.lock.has_pulse or time.announcer.is_held)
+        heard = Belief(60 / time.grid.period_s)  # whatever a performer has made of it
+        self._unpaused = self._unpaused if songs.has_paused else heard
+        if is_locked := time.lock.state == "locked":
+            songs.bar_s = time.bars.per_bar * time.grid.period_s
+        is_another = is_locked and self._unpaused.is_unrelated_to(heard)
+        if songs.is_playing and (is_lost or is_another):
+            events += [*(time.give_up(now_s) if is_lost else ()), *self._end_song(now_s)]
+        if is_locked and not songs.is_playing:
+            events.append(self._start_song(now_s))
+        return events
+
+    def _start_song(self, now_s: float, counted_s: float | None = None) -> Event:
+        start, time = self._songs.start(now_s, counted_s), self.time
+        if not self.prompter:
+            return start
+        at_s = (
+            time.opening_s if counted_s is None and abs(time.opening_s - start.at) < 1 else start.at
+        )
+        is_on_line = time.is_in_time(at_s, time.grid.period_s)
+        bpm = 60 / time.announcer.period_s
+        return replace(start, name=self.prompter.start_song(at_s, bpm, is_on_line=is_on_line))
+
+    def _end_song(self, now_s: float) -> list[Event]:
+        """The next inherits nothing: no correction, no template and no section."""
+        self.time.announcer.unpin()
+        self.time.announcer.nudge_s = 0.0
+        self.time.pulse.drop_hint()
+        self._templates.forget()
+        self.decoder.close()
+        end = self._songs.end(now_s)
+        if not self.prompter:
+            return [end]
+        return [replace(end, name=self.prompter.name), self.prompter.end_song(now_s)]
+
+    def _sections_of(self, now_s: float, belief: Belief) -> list[Event]:
+        decoder, time, announcer = self.decoder, self.time, self.time.announcer
+        if decoder.present is None:
+            return [decoder.settle(now_s, belief)] if belief.bpm else []
+        if self.prompter and self.prompter.is_leading:
+            return self.prompter.listen(now_s)
+        is_counted_in = time.lock.keeps_time and not time.lock.has_pulse
+        if announcer.is_held or is_counted_in or not self._songs.is_music:
+            return []
+        events = decoder.decode(now_s, belief)
+        if events and isinstance(events[0], ModulationEvent):
+            announcer.unpin()
+            time.pulse.drop_hint()
+            if self.prompter:
+                self.prompter.modulated(events[0].at, decoder.metre)
+            if events[0].after.bpm is None:
+                events[:0] = time.enter(now_s, "searching")
+        elif announcer.is_pinned and decoder.hears_new_tempo():
+            announcer.release()
+            time.pulse.drop_hint()
+        return events
+
+    def _count_in(self, now_s: float, last_s: float, period_s: float, count: int) -> list[Event]:
+        """After the fourth of ``count`` clicks or taps, a song starts on the next beat.
+
+        In a pause it ends the last song, unless it is in that song's time, as after a break.
+        """
+        events: list[Event] = []
+        if self._songs.is_playing and self.time.lock.has_pulse:
+            if self.time.is_in_time(last_s, period_s):
+                self.time.bars.expect(last_s + (-count % COUNT + 1) * period_s)
+                return []
+            events += [*self.time.give_up(now_s), *self._end_song(now_s)]
+        ahead = max(math.ceil((now_s - last_s) / period_s), 1)
+        next_s, place = last_s + ahead * period_s, (count + ahead - 1) % COUNT
+        events += self.time.count_in(now_s, next_s, period_s, place)
+        is_start = count >= COUNT and not self._songs.is_playing
+        if is_start:
+            events.append(self._start_song(now_s, next_s))
+        events.append(self.decoder.settle(now_s, self._belief()))
+        if is_start and (
+            beat := self.time.announcer.beat(now_s, self.time.confidence, is_early=True)
+        ):
+            events += self._announce(beat)
         return events
 
     def control(self, now_s: float, at_s: float, name: str, value: float) -> list[Event]:
-        """Act on a checked control."""
-        announcer, lock = self.announcer, self.lock
+        """Act on a checked control. With no music, a tempo is a hint for the next song."""
+        time, announcer = self.time, self.time.announcer
+        is_hint = not announcer.is_held and (self._songs.has_stopped or not time.lock.has_pulse)
+        if name in ("start", "stop"):
+            return []  # they are for the gear
+        if name in ("next", "song"):
+            heard = self._belief() if time.lock.state == "locked" else Belief()
+            return self.prompter.control(now_s, name, value, heard) if self.prompter else []
         if name == "nudge":
             limit_s = MOST_NUDGE_MS / 1000
             announcer.nudge_s = min(max(announcer.nudge_s + value / 1000, -limit_s), limit_s)
             return []
         if name == "reset":
-            announcer.release()
-            announcer.nudge_s, self.sections.present = 0.0, None
-            self._pulse.forget()
-            return [*lock.enter(now_s, "silent" if lock.state == "silent" else "searching")]
+            self.decoder.present = None
+            return [*time.give_up(now_s)]
         if name == "tap":
             if (tapped := self._taps.add(at_s)) is None:
                 return []
-            announcer.pin(tapped[0] - announcer.nudge_s, tapped[1], now_s)
+            last_s, period_s = tapped[0] - announcer.nudge_s, tapped[1]
+            if is_hint and time.grid.allows(period_s):
+                events = self._count_in(now_s, last_s, period_s, self._taps.count)
+                if self._songs.is_music:  # they go with music whose beat has not been found
+                    announcer.pin(last_s, period_s, now_s)
+                return events
+            announcer.pin(last_s, period_s, now_s)
         elif name == "bpm":
+            if is_hint and time.grid.allows(60 / value) and not self._songs.is_music:
+                return self._count_in(now_s, now_s, 60 / value, 0)
             announcer.rescale(60 / value, now_s)
-        elif not lock.keeps_time:
+            if not announcer.is_on_grid:
+                time.pulse.expect(60 / value)
+        elif not time.lock.keeps_time:
             return []  # there is no beat to correct
         elif name == "downbeat":
             announcer.set_downbeat(at_s)
@@ -92,112 +239,7 @@ class Follower:
             period_s = announcer.period_s * (2 if name == "half" else 0.5)
             if SLOWEST_BPM <= 60 / period_s <= FASTEST_BPM:
                 announcer.rescale(period_s, now_s)
-        events = [] if lock.state == "locked" else lock.enter(now_s, "coasting")
-        return [*events, self.sections.correct(self._evidence(now_s, self._belief()))]
-
-    def _waits_for_pulse(self, now_s: float) -> bool:
-        """Where the pulse has left the grid, say nothing until its next beat, and redraw there."""
-        pulse, announcer, period_s = self._pulse, self.announcer, self._grid.period_s
-        heard_s = now_s + (1 - pulse.phase) * pulse.period_s
-        off_s = (heard_s - self._grid.next_s + period_s / 2) % period_s - period_s / 2
-        if abs(off_s) < _ON_GRID_S and abs(pulse.period_s / period_s - 1) < _ON_GRID_SHARE:
-            return False
-        if pulse.mass < self._settings.redraw_mass:
-            return False
-        if heard_s - now_s > announcer.lead_s - min(announcer.nudge_s, 0):
-            return not (announcer.is_pinned or announcer.is_held)
-        if abs(pulse.period_s / period_s - 1) >= _ON_GRID_SHARE:
-            self._sure_s = 0.0
-        announcer.redraw(heard_s, pulse.period_s)
-        return False
-
-    def _belief(self) -> Belief:
-        divisions, stride = self.texture.divisions, self.announcer.stride
-        if stride in (2, 3):
-            divisions = (round(stride), *divisions[:1])
-        elif divisions and stride == 1 / divisions[0]:
-            divisions = divisions[1:]
-        return Belief(60 / self.announcer.period_s, self._bars.per_bar, divisions)
-
-    def _evidence(self, now_s: float, belief: Belief) -> Evidence:
-        reading, templates = self._reading, self.texture.templates
-        whole: list[float] = reading.whole.tolist()
-        ages = whole[1 + len(KINDS) :]
-        # A performer's half or double is the same belief, counted otherwise.
-        rows = round(BINS_PER_OCTAVE * math.log2(self.announcer.stride))
-        return Evidence(
-            t=now_s,
-            belief=belief,
-            confidence=self.confidence,
-            metred=reading.metred,
-            tempi=np.roll(reading.tempi, -rows) if rows else reading.tempi.copy(),
-            bars=self._bars.shares,
-            splits=self.texture.splits,
-            changes=whole[1 : 1 + len(KINDS)],
-            ages=ages,
-            template=templates.sounding,
-            shape=templates.shape,
-        )
-
-    def _read(self, silent: bool) -> None:
-        reading, pulse, present = self._reading, self._pulse, self.sections.present
-        settings, new_tempo = self._settings, reading.whole.item(1 + TEMPO)
-        is_settled = present and present.bpm and new_tempo < settings.settled_logit
-        is_sure = self.confidence > settings.sure_confidence
-        self._sure_s = self._sure_s + STEP_S * is_sure if present else 0.0
-        holds_octave = self._sure_s > settings.octave_hold_s and new_tempo < settings.octave_logit
-        pulse.steer(
-            reading.tempi,
-            self._grid.period_s,
-            is_settled=bool(is_settled),
-            holds_octave=holds_octave,
-        )
-        logits = reading.each[round(pulse.row)]
-        self.texture.push(reading.flux, logits[_FIRST_SPLIT:], 60 / pulse.period_s, silent=silent)
-        is_compound = self.texture.is_compound
-        self._bars.hear(
-            logits[1:_FIRST_SPLIT],
-            reading.timbre,
-            is_compound=is_compound,
-            is_regrouped=is_compound and self.sections.is_regrouped(60 / pulse.period_s),
-        )
-        support, entropy = self._grid.support, self.texture.metergram.entropy
-        self.signs = Signs(reading.metred, pulse.agreement, pulse.mass, support, entropy)
-        self.confidence = 0.0 if silent else confidence_of(self.signs, self._confidence_settings)
-
-    def _step(self, now_s: float) -> list[Event]:
-        sections, announcer, lock, pulse = self.sections, self.announcer, self.lock, self._pulse
-        self._lulls.hear_step(now_s, max(self._reading.flux.tolist()))
-        silent, has_onsets = self._lulls.is_silent(now_s), self._lulls.has_onsets(now_s)
-        self._grid.is_deaf = not has_onsets
-        self._read(silent)
-        state = lock.propose(
-            now_s,
-            silent=silent,
-            metred=self._reading.metred,
-            mass=min(pulse.mass, pulse.agreement + 0.2),
-            beating=has_onsets and self._grid.recent > self._settings.faintest_beat,
-            held=announcer.is_held,
-        )
-        if state == "locked" and not lock.has_pulse:
-            announcer.redraw(now_s + (1 - pulse.phase) * pulse.period_s, pulse.period_s)
-            self._bars.count()
-        events: list[Event] = []
-        now = self._evidence(now_s, self._belief() if state == "locked" else Belief())
-        if sections.present is None:
-            if state == "locked":
-                events.append(sections.open(now))
-        elif not silent and not announcer.is_held:
-            events += sections.step(now)
-            if events and isinstance(events[0], ModulationEvent):
-                announcer.unpin()
-                state = "searching" if now.belief.bpm is None else state
-            elif announcer.is_pinned and sections.hears_new_tempo(now):
-                announcer.release()
-        if state != lock.state:
-            events[:0] = lock.enter(now_s, state)
-            if not lock.keeps_time:
-                announcer.release()
-            if state == "silent":
-                sections.present = None
-        return events
+        events = [] if time.lock.state == "locked" else [*time.enter(now_s, "coasting")]
+        if name == "tap" and not self._songs.is_playing:
+            events.append(self._start_song(now_s))
+        return [*events, self.decoder.settle(now_s, self._belief())]

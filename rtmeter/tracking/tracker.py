@@ -1,6 +1,7 @@
 """The tracker: blocks of audio in, events out."""
 
 import math
+import os
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,14 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 import rtmeter
-from dsp_kernels.jit import all_cached
-from rtmeter.configuration import Config, load_config
+from rtmeter.configuration import Config
+from rtmeter.configuration.charts import Setlist
+from rtmeter.configuration.controls import check_control
+from rtmeter.configuration.loader import as_config
 from rtmeter.errors import RtmeterError
 from rtmeter.events import ControlEvent, Event, StartEvent, State
-from rtmeter.tracking.controls import check_control
+from rtmeter.tracking.features.frame import FRAME_HZ
 from rtmeter.tracking.follower import Follower
-from rtmeter.tracking.frontend import FRAME_HZ
-from rtmeter.tracking.hearing import Hearing
+from rtmeter.tracking.observer import Observer
 from rtmeter.tracking.samples import (
     LOWEST_RATE_HZ,
     as_float32,
@@ -37,11 +39,19 @@ class Tracker:
                 print(event.to_dict())
     """
 
-    def __init__(self, samplerate: int, config: Config | None = None) -> None:
+    def __init__(
+        self,
+        samplerate: int,
+        config: Config | str | os.PathLike[str] | None = None,
+        *,
+        setlist: Setlist | None = None,
+    ) -> None:
         self._samplerate = check_samplerate(samplerate)
-        self._hearing = Hearing(self._samplerate)
-        self._follower = Follower(config or load_config())
+        self._observer = Observer(self._samplerate)
+        self._follower = Follower(as_config(config), setlist)
         self._pending: list[Event] = [StartEvent(self._samplerate, rtmeter.__version__)]
+        if prompter := self._follower.prompter:
+            self._pending.append(prompter.waiting(0.0))
         self._frames = 0
         self._filled = 0
         self._hop_size = self._samplerate // FRAME_HZ
@@ -77,10 +87,13 @@ class Tracker:
     ) -> list[Event]:
         """Correct the tracker, and return the control's event and whatever follows from it.
 
-        ``name`` is tap, downbeat, nudge (ms), half, double, hold (0 or 1), bpm or reset. ``at_s``
-        is the moment of the audio at which the performer acted, by default the last sample heard.
+        ``name`` is tap, downbeat, nudge (ms), half, double, hold (0 or 1), bpm, reset, start or
+        stop; and with a setlist, next or song (its number). ``at_s`` is the moment of the audio at
+        which the performer acted, by default the last sample heard.
         """
         value = check_control(name, value)
+        if name == "song" and self._follower.prompter:
+            self._follower.prompter.check_song(value or 0)
         now_s = self._frames / FRAME_HZ
         if at_s is None:
             at_s = now_s + self._filled / self._samplerate
@@ -91,7 +104,7 @@ class Tracker:
         return events + self._follower.control(now_s, at_s, name, value or 0.0)
 
     def _frame(self) -> list[Event]:
-        heard = self._hearing.push(self._hop[: self._hop_size])
+        heard = self._observer.push(self._hop[: self._hop_size])
         self._frames += 1
         # Frame n ends on the last sample at or before n / FRAME_HZ seconds, at any rate.
         done = self._frames * self._samplerate // FRAME_HZ
@@ -125,21 +138,16 @@ class Snapshot:
 
 def snapshot(tracker: Tracker) -> Snapshot:
     """A copy of the tracker's insides. Call it on the thread that calls ``process``."""
-    follower, announcer = tracker._follower, tracker._follower.announcer
+    follower, announcer = tracker._follower, tracker._follower.time.announcer
     return Snapshot(
         t=tracker._frames / FRAME_HZ,
-        state=follower.lock.state,
-        confidence=follower.confidence,
-        metergram=follower.texture.metergram.frames[-1].copy(),
+        state=follower.time.lock.state,
+        confidence=follower.time.confidence,
+        metergram=follower.metergram.frames[-1].copy(),
         is_held=announcer.is_held,
         is_pinned=announcer.is_pinned,
         nudge_ms=1000 * announcer.nudge_s,
     )
-
-
-def is_warm() -> bool:
-    """Whether ``warm_up`` will only load the kernels, and not compile them."""
-    return all_cached()
 
 
 def warm_up() -> None:

@@ -5,20 +5,24 @@ import math
 import threading
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import asdict
 from typing import Any
 
 from rtmeter.configuration import Config
-from rtmeter.events import Event, Meter, MeterEvent, ModulationEvent, State, StateEvent
+from rtmeter.events import ChartEvent, Event, Meter, MeterEvent, ModulationEvent, StateEvent
 from rtmeter.live.output import Output
 from rtmeter.live.status import Status
 from rtmeter.live.timeline import Timeline
-from rtmeter.outputs.wording import in_words, note_values, signature
+from rtmeter.outputs.stage import Stage
 from rtmeter.text import printable
+from rtmeter.wording import describe_countdown, describe_place, in_words, reached_by, signature
 
 PAGE_FORMAT = 1
 _COLUMN_S = 0.2
 _BRIGHTEST = 255
 _MAX_SECTIONS = 64
+# A column sums to 1. One whose peak stands out less than this is drawn the fainter for it.
+_CLEAR_PEAK = 0.08
 
 
 class Monitor(Output):
@@ -28,7 +32,7 @@ class Monitor(Output):
     is_listed = False
 
     def __init__(self, status: Status, config: Config) -> None:
-        from rtmeter.tracking.metergram import RATES_BPM
+        from rtmeter.tracking.features.metergram import RATES_BPM
 
         self._status, self._settings = status, config.web
         self._constants = {
@@ -37,8 +41,7 @@ class Monitor(Output):
             "column_s": _COLUMN_S,
             "rates_bpm": [float(RATES_BPM[0]), float(RATES_BPM[-1])],
         }
-        self._state: State = "silent"
-        self._meter = Meter("")
+        self._stage = Stage(status)
         self._sections: deque[dict[str, Any]] = deque(maxlen=_MAX_SECTIONS)
         self._modulations: deque[dict[str, Any]] = deque(maxlen=config.view.modulations)
         self._columns: deque[tuple[int, str]] = deque(
@@ -64,26 +67,16 @@ class Monitor(Output):
             yield json.dumps(shown | {"columns": columns}, separators=(",", ":")).encode()
 
     def handle(self, event: Event) -> None:
+        stage = self._stage
+        stage.handle(event)
         match event:
             case StateEvent():
-                self._state = event.state
-                has_beat = event.state in ("locked", "coasting")
-                self._note_section(event.t, self._meter if has_beat else Meter(""))
+                self._note_section(event.t, stage.meter if stage.has_beat else Meter(""))
             case MeterEvent():
-                self._meter = event.meter
                 self._note_section(event.t, event.meter)
             case ModulationEvent():
-                self._meter = event.after
                 self._note_section(event.at, event.after)
-                self._modulations.appendleft(
-                    {
-                        "t": event.t,
-                        "at": event.at,
-                        "type": event.type,
-                        "words": in_words(event),
-                        "notes": note_values(event),
-                    }
-                )
+                self._modulations.appendleft(_modulation(event))
 
     def advance(self, timeline: Timeline | None, now_s: float) -> float:
         if now_s >= self._due_s:
@@ -125,23 +118,29 @@ class Monitor(Output):
         number = math.floor(snapshot.t / _COLUMN_S)
         if self._columns and self._columns[-1][0] == number:
             return None
-        strengths = snapshot.metergram.clip(min=0)
-        peak = float(strengths.max()) if snapshot.state != "silent" else 0.0
-        scale = _BRIGHTEST / peak if peak > 1e-20 else 0.0
+        strengths = (snapshot.metergram - snapshot.metergram.mean()).clip(min=0)
+        peak = max(float(strengths.max()), _CLEAR_PEAK)
+        scale = _BRIGHTEST / peak if snapshot.state != "silent" else 0.0
         return number, (strengths * scale).astype("u1").tobytes().hex()
 
     def _paint(self, timeline: Timeline | None, now_s: float) -> dict[str, Any]:
-        status = self._status
+        status, stage = self._status, self._stage
+        latest = stage.modulation
         return self._constants | {
             "t": status.heard_s,
-            "state": self._state,
+            "state": stage.state,
+            "scene": stage.scene,
+            "song": stage.song,
+            "chart": stage.chart and _chart(stage.chart),
+            "receivers": [asdict(receiver) for receiver in stage.receivers],
+            "latest": latest and _modulation(latest),
             "beat": timeline
             and {
                 "bpm": timeline.bpm,
                 "beats_per_bar": timeline.beats_per_bar,
                 "beats_into_bar": timeline.beats_into_bar(now_s),
                 "confidence": timeline.confidence,
-                "signature": signature(self._meter) if self._meter.bpm else "",
+                "signature": signature(stage.meter) if stage.meter.bpm else "",
             },
             "sections": list(self._sections),
             "modulations": list(self._modulations),
@@ -150,10 +149,15 @@ class Monitor(Output):
                 "level_db": status.level_db,
                 "is_clipping": status.is_clipping,
                 "is_stalled": status.is_stalled,
+                "is_blank": status.is_blank,
                 "overruns": status.overruns,
             },
             "outputs": [
-                {"name": printable(name), "fault": fault and printable(fault)}
+                {
+                    "name": printable(name),
+                    "fault": fault and printable(fault),
+                    "note": printable(status.notes.get(name, "")),
+                }
                 for name, fault in status.faults.copy().items()
                 if fault or name not in status.unlisted
             ],
@@ -162,3 +166,22 @@ class Monitor(Output):
             "latency_ms": status.latency_ms,
             "ignored": status.ignored_controls,
         }
+
+
+def _chart(event: ChartEvent) -> dict[str, Any]:
+    return {
+        "song": event.song,
+        "state": "due" if event.bars_left == 1 else event.state,
+        "place": printable(describe_place(event)),
+        "countdown": printable(describe_countdown(event)),
+    }
+
+
+def _modulation(event: ModulationEvent) -> dict[str, Any]:
+    return {
+        "t": event.t,
+        "at": event.at,
+        "type": event.type,
+        "words": in_words(event),
+        "notes": reached_by(event) if event.before.bpm and event.after.bpm else "",
+    }

@@ -8,8 +8,10 @@ const FRESH_S = 10;
 const LEVEL_FLOOR_DB = -60;
 const KEYS = {
   " ": "tap", t: "tap", d: "downbeat", h: "hold", R: "reset", "-": "half", "+": "double", "=": "double",
-  ArrowLeft: "earlier", ArrowRight: "later", "[": "less_latency", "]": "more_latency",
+  n: "next", p: "start", s: "stop", ArrowLeft: "earlier", ArrowRight: "later", "[": "less_latency", "]": "more_latency",
 };
+
+const STATES = { silent: "Silence", searching: "Listening", locked: "On the beat", coasting: "Keeping time" };
 
 const byId = (id) => document.getElementById(id);
 const columns = new Map();
@@ -67,15 +69,15 @@ function lose() {
 }
 
 function show() {
-  const { beat, input, modulations: [latest] } = picture;
-  const state = picture.is_held ? "held" : picture.state;
-  const label = beat && picture.sections.at(-1)?.label;
+  const { beat, input, latest, scene } = picture;
+  const label = beat?.signature && picture.sections.at(-1)?.label;
   document.body.classList.remove("offline");
   write("bpm", beat ? beat.bpm.toFixed(1) : "-");
   write("signature", beat?.signature || "-");
-  write("section", label ? `Section ${label}` : "");
-  write("state", state);
-  byId("state").className = state;
+  write("section", [picture.song.replace("song", "Song"), label && `Section ${label}`].filter(Boolean).join(" · "));
+  write("scene", scene);
+  byId("scene").className = scene.replace(" ", "-");
+  write("state", picture.is_held ? "Held" : STATES[picture.state]);
   write("confidence", beat ? percent(beat.confidence) : "-");
   byId("confidence-bar").style.setProperty("--share", percent(beat?.confidence ?? 0));
   write("input", input.name);
@@ -86,20 +88,56 @@ function show() {
   write("notes", latest?.notes ?? "");
   byId("latest").style.setProperty("--letters", byId("latest").textContent.length + 1);
   byId("latest").classList.toggle("fresh", Boolean(latest) && picture.t - latest.t < FRESH_S);
-  list("modulations", picture.modulations.map((m) => [`${clockTime(m.at)} ${m.words} (${m.type})`]));
+  list("modulations", picture.modulations.map((m) => [`${clockTime(m.at)} ${m.words}${m.notes && ` (${m.notes})`}`]));
   list("bar", Array.from({ length: beat?.beats_per_bar ?? 0 }, (_, index) => [String(index + 1)]));
   write("nudge", signedMs(picture.nudge_ms));
   write("latency", signedMs(picture.latency_ms));
   byId("hold").setAttribute("aria-pressed", picture.is_held);
+  showChart();
+  showReceivers();
   showHealth();
   drawMetergram();
+}
+
+// The setlist's buttons are made when there is one.
+function showChart() {
+  const { chart } = picture;
+  const row = byId("chart");
+  row.className = chart?.state ?? "";
+  write("place", chart?.place ?? "");
+  write("countdown", chart?.countdown ?? "");
+  if (!chart || byId("next")) return;
+  const song = (step) => ({ control: "song", value: picture.chart.song + step });
+  for (const [id, textContent, request] of [
+    ["last-song", "\u2039 Song", () => song(-1)],
+    ["next-song", "Song \u203a", () => song(1)],
+    ["next", "Next section", () => ({ button: "next" })],
+  ]) {
+    row.append(Object.assign(document.createElement("button"), { id, textContent, onclick: () => send(request()) }));
+  }
+}
+
+function showReceivers() {
+  const make = (tag, textContent = "") => Object.assign(document.createElement(tag), { textContent });
+  const parent = byId("receivers");
+  const key = JSON.stringify(picture.receivers.map(({ name, state }) => [name, state]));
+  if (parent.shownKey === key) return;
+  parent.shownKey = key;
+  parent.replaceChildren(...picture.receivers.map(({ name, state, beats_per_bar }) => {
+    const [row, pips] = [make("div"), make("p")];
+    pips.append(...Array.from({ length: beats_per_bar }, (_, index) => make("i", beats_per_bar > 8 ? "" : index + 1)));
+    row.append(make("span", name), pips, make("output", state));
+    row.className = state.replaceAll(" ", "-");
+    return row;
+  }));
 }
 
 function showHealth() {
   const { input, outputs, ignored } = picture;
   const failed = outputs.find((output) => output.fault);
   list("outputs", [
-    ...outputs.map(({ name, fault }) => (fault ? [`${name}: ${fault}`, "failed"] : [`${name}: OK`])),
+    ...outputs.map(({ name, fault, note }) => (fault ? [`${name}: ${fault}`, "failed"] : [`${name}: ${note || "OK"}`])),
+    ...(input.is_blank ? [["The input gives only zeros", "warning"]] : []),
     ...(input.overruns ? [[`Overruns: ${input.overruns}`, "warning"]] : []),
     ...(ignored ? [[`Ignored controls: ${ignored}`, "warning"]] : []),
   ]);
@@ -110,15 +148,18 @@ function showHealth() {
 
 function moveBeat() {
   requestAnimationFrame(moveBeat);
-  const beat = picture?.beat;
-  if (!beat) return;
-  const passed = ((performance.now() - pictureMs) / 60000) * beat.bpm;
-  const position = (beat.beats_into_bar + passed) % beat.beats_per_bar;
-  [...byId("bar").children].forEach((cell, index) => {
-    const isNow = index === Math.floor(position);
-    cell.classList.toggle("now", isNow);
-    if (isNow) cell.style.setProperty("--share", percent(position % 1));
-  });
+  if (!picture) return;
+  const passed = ((performance.now() - pictureMs) / 60000) * (picture.beat?.bpm ?? 0);
+  const light = (parent, { beats_into_bar: beats, beats_per_bar: length }) => {
+    const position = beats === null ? -1 : (beats + passed) % length;
+    [...parent.children].forEach((cell, index) => {
+      const isNow = index === Math.floor(position);
+      cell.classList.toggle("now", isNow);
+      if (isNow) cell.style.setProperty("--share", percent(position % 1));
+    });
+  };
+  if (picture.beat) light(byId("bar"), picture.beat);
+  byId("receivers").querySelectorAll("p").forEach((pips, index) => light(pips, picture.receivers[index]));
 }
 
 // One pixel a column and a rate, the fastest at the top.

@@ -7,6 +7,7 @@ import secrets
 import socket
 import socketserver
 import threading
+import time
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from importlib.resources import files
@@ -15,19 +16,21 @@ from urllib.parse import parse_qs, quote, urlsplit
 
 from rtmeter.configuration import Config
 from rtmeter.errors import RtmeterError
-from rtmeter.live.desk import Desk
+from rtmeter.live.control_queue import ControlQueue
 from rtmeter.live.status import Status
 from rtmeter.text import reason
 from rtmeter.web.monitor import Monitor
+from rtmeter.web.room import Room
 
 _LOCAL_HOSTS = ("127.0.0.1", "localhost", "::1")
 _EVERY_ADDRESS = ("0.0.0.0", "::")
-_MAX_CONNECTIONS = 32
+_BACKLOG = 128
 _MAX_BODY_BYTES = 256
 _CLIENT_TIMEOUT_S = 5.0
 # Small, so that a client that falls behind skips pictures and does not queue old ones.
 _SEND_BUFFER_BYTES = 16_384
 _POLL_S = 0.1
+_FULL = b"Too many monitors are open: close one."
 _HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": "default-src 'none'; script-src 'unsafe-inline'; "
@@ -40,11 +43,13 @@ _HEADERS = {
 class WebOutput(Monitor):
     """A monitor with its server. ``url`` opens the page."""
 
-    def __init__(self, host: str, port: int, status: Status, desk: Desk, config: Config) -> None:
+    def __init__(
+        self, host: str, port: int, status: Status, desk: ControlQueue, config: Config
+    ) -> None:
         super().__init__(status, config)
         token = config.web.token or ("" if host in _LOCAL_HOSTS else secrets.token_urlsafe(12))
         try:
-            self._server = _Server((host, port), self, desk, token)
+            self._server = _Server((host, port), self, desk, token, Room(config.web.request_s))
         except (OSError, TypeError) as error:  # TypeError: a name that cannot be encoded
             raise RtmeterError(
                 f"cannot serve the page on {host}:{port} ({reason(error)}): "
@@ -75,23 +80,27 @@ class _Server(socketserver.ThreadingTCPServer):
     daemon_threads = True
     block_on_close = False
     allow_reuse_address = os.name != "nt"  # there it would let two programs share the port
-    request_queue_size = _MAX_CONNECTIONS
+    request_queue_size = _BACKLOG
 
-    def __init__(self, address: tuple[str, int], monitor: Monitor, desk: Desk, token: str) -> None:
+    def __init__(
+        self, address: tuple[str, int], monitor: Monitor, desk: ControlQueue, token: str, room: Room
+    ) -> None:
         self.address_family = socket.AF_INET6 if ":" in address[0] else socket.AF_INET
         self.monitor, self.desk, self.token, self.page = monitor, desk, token, _page()
-        self._room = threading.BoundedSemaphore(_MAX_CONNECTIONS)
+        self.room = room
         super().__init__(address, _Handler)
         self.port: int = self.socket.getsockname()[1]
 
-    def verify_request(self, request: Any, client_address: Any) -> bool:
-        return self._room.acquire(blocking=False)
+    def process_request(self, request: Any, client_address: Any) -> None:
+        self.room.enter(request, client_address[0], time.monotonic())
+        super().process_request(request, client_address)
 
-    def process_request_thread(self, request: Any, client_address: Any) -> None:
-        try:
-            super().process_request_thread(request, client_address)
-        finally:
-            self._room.release()
+    def shutdown_request(self, request: Any) -> None:
+        self.room.leave(request)
+        super().shutdown_request(request)
+
+    def service_actions(self) -> None:
+        self.room.drop_overdue(time.monotonic())
 
     def handle_error(self, request: Any, client_address: Any) -> None:
         """A client that has gone, or talks nonsense, is not the performer's concern."""
@@ -106,6 +115,8 @@ class _Handler(BaseHTTPRequestHandler):
         path = urlsplit(self.path).path
         if not self._is_admitted():
             self._answer(HTTPStatus.FORBIDDEN, b"Open the whole address that rtmeter printed.")
+        elif not self.server.room.admit(self.connection, is_stream=path == "/pictures"):
+            self._answer(HTTPStatus.SERVICE_UNAVAILABLE, _FULL)
         elif path == "/":
             self._answer(HTTPStatus.OK, self.server.page, "text/html")
         elif path == "/pictures":
@@ -122,6 +133,8 @@ class _Handler(BaseHTTPRequestHandler):
         body = self.rfile.read(int(length)) if is_short else b""
         if not (self._is_admitted() and self._is_from_our_page()):
             self._answer(HTTPStatus.FORBIDDEN, b"Only rtmeter's own page may send controls.")
+        elif not self.server.room.admit(self.connection, is_stream=False):
+            self._answer(HTTPStatus.SERVICE_UNAVAILABLE, _FULL)
         elif urlsplit(self.path).path != "/control":
             self._answer(HTTPStatus.NOT_FOUND, b"There is no such page.")
         elif refusal := self._obey(body):

@@ -41,11 +41,43 @@ def test_scores_are_those_of_the_replayed_events(folder, capsys):
     annotated, bare = result["sets"][ODD_NAME], result["sets"]["bare"]
     assert {name: annotated[name] for name in expected} == pytest.approx(expected, abs=1e-4)
     assert annotated["beat_f"] > 0.2
+    assert annotated["clock_steady"] > 0.2
+    assert ("clock_steady" in bare, "clock_wobble_percent" in bare) == (False, True)
     assert not expected.keys() & bare.keys()
     assert (bare["audio_s"], bare["block_length_ms"]) == (pytest.approx(20, abs=0.01), 10)
     assert 0 < bare["block_median_ms"] <= bare["block_p99_ms"] <= bare["block_worst_ms"]
     assert 0 < bare["first_lock_s"] < 20 < bare["peak_memory_mb"]
     assert result["all"]["tracks"] == 2
+
+
+@pytest.mark.parametrize("method", ["default", "lartillot"])
+def test_offline_scores_are_those_of_analyze(folder, capsys, method):
+    audio = folder / ODD_NAME / f"{ODD_NAME}.wav"
+    result = bench(capsys, audio, "--offline", "--method", method)
+    main(["analyze", str(audio), "--method", method])
+    events = map(json.loads, capsys.readouterr().out.splitlines())
+    expected = pool_scores([score_events(events, read_annotations(audio), offline=True)])
+    figures = result["all"]
+    assert {name: figures[name] for name in expected} == pytest.approx(expected, abs=1e-4)
+    assert figures["beat_f"] > 0.8
+    assert (result["method"], figures["audio_s"]) == (method, pytest.approx(20, abs=0.01))
+    assert figures["cpu_ms_per_s"] > 0
+    assert not {"live_f", "delay_s", "first_lock_s", "block_worst_ms"} & figures.keys()
+
+
+def test_its_own_export_scores_full_marks_and_the_rest_is_said(folder, tmp_path, capsys):
+    jams, stray = tmp_path / "bare.jams", folder / ODD_NAME / f"{ODD_NAME}.beats"
+    main(["analyze", str(folder / "bare/bare.wav"), "--jams", str(jams)])
+    capsys.readouterr()
+    call = ["bench", folder, "--offline", "--annotations", tmp_path, "--report", tmp_path / "out"]
+    assert main(list(map(str, call))) == 0
+    errors = capsys.readouterr().err
+    assert "1 of 2 tracks had no annotations" in errors
+    assert f"{stray} was passed over" in errors
+    result = json.loads((tmp_path / "out/results.json").read_text())
+    assert [track["annotations"] for track in result["tracks"]] == [[], [str(jams)]]
+    assert [result["all"][name] for name in ("unannotated", "beat_f", "downbeat_f")] == [1, 1, 1]
+    assert (tmp_path / "out/tracks/bare/bare.wav.png").exists()
 
 
 def test_bad_files_are_named_and_the_rest_go_on_in_workers(folder, tmp_path, capsys):
@@ -93,6 +125,11 @@ def test_realtime_reports_the_stages(folder, tmp_path, capsys):
     [
         ("--realtime --jobs 2", 2, "leave out --jobs"),
         ("--duration 3", 2, "add --realtime"),
+        ("--method ard", 2, "add --offline"),
+        ("--offline --realtime", 2, "leave out --realtime"),
+        ("--offline --block 64", 2, "leave out --block"),
+        ("--annotations .", 2, "name your recordings"),
+        (". --annotations absent", 2, "is not a folder"),
         ("--overwrite", 2, "add --report"),
         ("--report plots", 1, "pip install matplotlib"),
         (".", 1, "holds no audio files"),

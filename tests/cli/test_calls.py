@@ -10,11 +10,13 @@ from rtmeter.cli.options import host_and_port
 from rtmeter.sources.device import InputDevice, find_input
 from tests.support import ROOT
 
+MIDI_PACKAGE = "python-rtmidi" if sys.version_info < (3, 13) else "supriya-midi"
+
 
 @pytest.fixture(autouse=True)
 def no_drivers(monkeypatch, tmp_path):
     """Hide them here, and from the processes that drivers run in."""
-    for name in ("sounddevice", "rtmidi"):
+    for name in ("sounddevice", "rtmidi", "supriya_midi", "link"):
         monkeypatch.setitem(sys.modules, name, None)
         (tmp_path / f"{name}.py").write_text("raise ImportError('hidden')")
     monkeypatch.syspath_prepend(tmp_path)
@@ -38,16 +40,22 @@ def no_drivers(monkeypatch, tmp_path):
         ("live --osc 9000,preset=resolve", 2, "choose from band, default, dj"),
         ("live --midi drum,mode=bar", 2, 'choose from "beat", "pivot"'),
         ("live --midi-in pedal", 2, "list switches in controls.midi"),
+        ("live --link 4", 2, "give key=value"),
+        ("live --link quantum=0", 2, "from 1 to 64"),
+        ("demo --fast --link", 2, "use --mute"),
+        ("demo --link", 1, 'pip install ".[link]"'),
+        ("doctor --duration 600", 2, "--duration 2 to 30"),
         ("live --web many", 2, "give HOST:PORT"),
         ("live --record show.mp3", 2, "end the name in .wav"),
         ("live --file a.wav --record ./a.wav", 2, "give each its own"),
         ("replay a.wav b.wav --out c --controls d", 2, "one recording"),
+        ("replay a.wav --midi-dump", 2, "add --out"),
         ("replay a.wav --controls absent.jsonl", 1, "cannot read absent.jsonl"),
         ("replay a.wav b.wav", 2, "add --out"),
         ("replay a.wav --block 0", 2, "a whole number from 1"),
         ("live", 1, "PortAudio library is missing"),
         ("live --file absent.wav", 1, "cannot read absent.wav"),
-        ("demo --midi drum", 1, "pip install python-rtmidi"),
+        ("demo --midi drum", 1, f"pip install {MIDI_PACKAGE}"),
         ("replay \x1b[2J.wav", 1, r"cannot read \x1b[2J.wav"),
     ],
 )
@@ -75,7 +83,7 @@ def test_devices_says_why_its_lists_are_empty(capsys):
     assert main(["devices"]) == 0
     output = capsys.readouterr().out
     assert "none: the PortAudio library is missing" in output
-    assert "none: MIDI needs python-rtmidi" in output
+    assert f"none: MIDI needs {MIDI_PACKAGE}" in output
 
 
 def test_the_default_input_is_used_unless_one_is_named():

@@ -82,7 +82,7 @@ def test_a_drum_track_has_a_metre_too(call, tmp_path, meter, bar):
 
 
 def test_check_lists_disagreements_and_goes_on_after_a_bad_file(call, tmp_path):
-    (tmp_path / "bad.mid").write_bytes(song("3/4")[:-50])
+    (tmp_path / "bad.mid").write_bytes(song("3/4")[:20])
     (tmp_path / "late.mid").write_bytes(song("3/4", late_quarters=1, says=[(0, "3/4")]))
     (tmp_path / "right.mid").write_bytes(song("4/4"))
     (tmp_path / "wrong.MID").write_bytes(song("3/4", says=WRONG))
@@ -104,6 +104,27 @@ def test_write_changes_only_the_signature(call, tmp_path, kind):
     bars = [(tick, data[3:5]) for tick, data in timed("b.mid", "time_signature".__eq__)]
     assert bars == [(0, [1, 2]), (TICKS, [3, 2])]
     assert call("b.mid", "--check") == []
+
+
+@pytest.mark.parametrize(
+    ("count", "lost_bytes", "words"),
+    [
+        (3, 0, "track count of 3, and holds 2"),
+        (1, 0, "track count of 1, and holds 2"),
+        (2, 4, "read as far as it goes"),
+        (2, 500, "read as far as it goes"),
+    ],
+)
+def test_a_wrong_count_or_a_lost_end_gets_a_metre_and_a_warning(
+    call, tmp_path, count, lost_bytes, words
+):
+    data = song("3/4", late_quarters=1)
+    (tmp_path / "a.mid").write_bytes(data[:11] + bytes([count]) + data[12 : len(data) - lost_bytes])
+    assert answer(*call("a.mid", "--write", "b.mid")) == ("3/4", 1)
+    (warning,) = call.errors.splitlines()
+    assert words in warning
+    assert call("b.mid", "--check") == []
+    assert call.errors == ""
 
 
 def test_nothing_is_written_over_unasked_and_the_input_never(call, tmp_path):
@@ -193,7 +214,7 @@ def test_one_line(call, arguments, status, words):
 
 
 def test_ctrl_c_inside_numba_is_an_ordinary_interrupt(call, monkeypatch):
-    def interrupted(path):
+    def interrupted(path, warn):
         raise SystemError from KeyboardInterrupt()
 
     monkeypatch.setattr("rtmeter.cli.midi_meter.read_midi", interrupted)

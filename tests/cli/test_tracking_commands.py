@@ -14,6 +14,7 @@ from rich.console import Console
 
 from rtmeter import Tracker
 from rtmeter.cli.demo import comparison
+from rtmeter.cli.main import main
 from tests.support import (
     COMMON,
     COMPOUND,
@@ -61,6 +62,26 @@ def test_replay_names_bad_files_and_tracks_the_rest(tmp_path, piece_path, expect
     assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["cut.jsonl", "set"]
 
 
+def test_replay_dumps_midi_and_keeps_an_earlier_dump(tmp_path, piece_path, expected, capsys):
+    call = ["replay", str(piece_path), "--out", str(tmp_path), "--midi-dump"]
+    assert main(call) == 0
+    assert read_log(tmp_path / "piece.jsonl") == expected
+    text = (tmp_path / "piece.midi.txt").read_text()
+    assert re.fullmatch(r"(\d+\.\d{4}( [0-9A-F]{2})+\n)+", text)
+    start_s = float(re.search(r" FA\n(\S+) F8", text)[1])
+    downbeats_s = [event["at"] for event in expected if event.get("beat") == 1]
+    assert min(abs(at_s - start_s) for at_s in downbeats_s) < 0.02
+    assert float(text.removesuffix(" FC\n").split()[-1]) == pytest.approx(28, abs=0.001)
+
+    assert main([*call, "--set", "midi.transport=manual"]) == 0
+    assert (tmp_path / "piece.midi.txt.1").read_text() == text
+    assert " FA" not in (tmp_path / "piece.midi.txt").read_text()
+    (tmp_path / "piece.midi.txt").write_text("my notes")
+    assert main([*call, "--overwrite"]) == 1
+    assert "not an rtmeter MIDI dump" in capsys.readouterr().err
+    assert (tmp_path / "piece.midi.txt").read_text() == "my notes"
+
+
 def test_live_hears_one_channel_of_a_pipe_as_replay_would(piece, expected):
     noise = np.random.default_rng(0).standard_normal(len(piece.audio))
     pcm = np.stack([noise, piece.audio], axis=1).astype("<f4").tobytes()
@@ -95,10 +116,12 @@ def test_the_demo_hears_its_modulations(tmp_path):
 
 def test_the_demos_table_owns_up_to_misses_and_false_alarms():
     sections = [(0.0, COMMON), (4.5, COMPOUND), (20.0, COMMON)]
-    page = Console(file=io.StringIO(), width=100, color_system=None)
+    page = Console(file=io.StringIO(), width=120, color_system=None)
     page.print(comparison(sections, [MODULATION, replace(MODULATION, at=12.0)]))
-    assert [" ".join(line.split()) for line in page.file.getvalue().splitlines()[1:]] == [
-        "0:04.5 C1.1 4/4 at 120 to 6/8 at 80 C1.1 4/4 at 120 to 6/8 at 80 2.0 s",
-        "0:12.0 no change C1.1 4/4 at 120 to 6/8 at 80",
-        "0:20.0 C1.1 6/8 at 80 to 4/4 at 120 missed",
+    there = "4/4 to 6/8, 120 to 80 BPM (eighth = eighth)"
+    assert [" ".join(line.split()) for line in page.file.getvalue().splitlines()] == [
+        "At Played Heard Delay",
+        f"0:04.5 {there} {there} 2.0 s",
+        f"0:12.0 no change {there}",
+        "0:20.0 6/8 to 4/4, 80 to 120 BPM (eighth = eighth) missed",
     ]

@@ -36,9 +36,11 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, data):
 def test_the_default_file_gives_the_defaults():
     document = tomllib.loads((ROOT / "config/default.toml").read_text(encoding="utf-8"))
     assert document.pop("format") == loader.CONFIG_FORMAT
+    fitted = tomllib.loads((ROOT / "config/fitted.toml").read_text(encoding="utf-8"))
     config = asdict(load_config())
-    assert document.keys() == config.keys()
+    assert document.keys() | fitted.keys() - {"format"} == config.keys()
     assert document["clock"] == config["clock"]
+    assert not any(document[name].keys() & fitted.get(name, {}).keys() for name in document)
 
 
 def test_later_layers_win(tmp_path, monkeypatch):
@@ -55,7 +57,7 @@ def test_later_layers_win(tmp_path, monkeypatch):
     [
         ("[clock]\nlatncy_ms = 1", "'clock.latncy_ms': did you mean 'clock.latency_ms'"),
         ("[view]\nstall_s = 1", "did you mean 'input.stall_s'"),
-        ("max_bend = 0.1", "did you mean 'clock.max_bend'"),
+        ("smooth_ms = 0.1", "did you mean 'clock.smooth_ms'"),
         ("[clock]\nmax_bend = 3", "clock.max_bend is 3: give a value from 0.01 to 0.5"),
         ("[clock]\nlatency_ms = nan", "give a number"),
         ("[clock]\nlatency_ms = true", "give a number"),
@@ -137,3 +139,31 @@ def test_presets_combine():
     config = load_config(preset=["dj", "resolume"])
     assert config.tracker == load_config(preset="dj").tracker
     assert config.osc == load_config(preset="resolume").osc
+
+
+def test_one_override_needs_no_list():
+    assert load_config(overrides="clock.latency_ms=12").clock.latency_ms == 12
+
+
+def test_a_config_argument_may_be_a_config_a_path_or_nothing(tmp_path):
+    (path := tmp_path / "stage.toml").write_text(TEXT, encoding="utf-8")
+    config = loader.as_config(str(path))
+    assert config.clock.latency_ms == 12.5
+    assert loader.as_config(path) == config
+    assert loader.as_config(config) is config
+    assert loader.as_config(None) == load_config()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cure"),
+    [
+        ({"path": "dj"}, "preset='dj'"),
+        ({"path": {"clock": {"latency_ms": 12}}}, "give the path of a TOML file"),
+        ({"overrides": {"clock.latency_ms": 12}}, "write overrides="),
+        ({"overrides": [("clock.latency_ms", 12)]}, "write overrides="),
+    ],
+)
+def test_an_argument_of_the_wrong_kind_names_the_cure(monkeypatch, tmp_path, arguments, cure):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(RtmeterError, match=cure):
+        load_config(**arguments)

@@ -11,6 +11,8 @@ KEYS = {
     "bpm": "100\r",
     "reset": "R",
     "latency": "]",
+    "start": "p",
+    "stop": "s",
 }
 
 

@@ -14,6 +14,8 @@ import soundfile
 
 from rtmeter import load_config
 from rtmeter.cli.main import main
+from rtmeter.dj import library
+from rtmeter.dj.library import Library
 from rtmeter.dj.preview import ALONE_S, mix
 from rtmeter.dj.profile import profile_of
 from rtmeter.dj.transitions import Side, find_transitions
@@ -88,7 +90,9 @@ def test_a_preview_keeps_the_pivots_together(crate, tmp_path):
     """Each track is swapped for clicks on its true eighths, which are then found in the mix."""
     names, paths = ("common", SIX_EIGHT), (tmp_path / "a.wav", tmp_path / "b.wav")
     profiles = [profile_of(crate / f"{name}.flac", CONFIG) for name in names]
-    sides = tuple(Side(profile.pulses, profile.beats) for profile in profiles)
+    sides = tuple(
+        Side(profile.pulses, profile.beats, profile.entry.phrases) for profile in profiles
+    )
     for name, path, rate in zip(names, paths, (RATE, 16_000), strict=True):
         beats_s, parts = play(TRACKS[name], looseness_s=0.004).beats_s, TRACKS[name].divisions[0]
         eighths_s = np.interp(
@@ -129,13 +133,57 @@ def test_similar_ranks_by_rhythm(run, crate, window):
     assert set(stems(run(*call, "--any-tempo")[1])[:2]) == {"common again", "faster"}
 
 
-def test_mixable_ranks_by_transition_and_writes_a_playlist(run, crate, tmp_path):
+def test_mixable_ranks_by_transition_and_writes_a_playlist_of_those_that_mix(run, crate, tmp_path):
     call = "similar", crate / "common.flac", crate, "--mixable"
-    names = stems(run(*call, "--json", "--m3u", tmp_path / "set.m3u")[1])
+    _, out, err = run(*call, "--json", "--m3u", tmp_path / "set.m3u")
+    names = stems(out)
     assert (names[0], names[-1]) == ("common again", "faster")
+    assert json.loads(out)[-1]["distance"] == 1 and "leaves out 1 that cannot be mixed" in err
     lines = (tmp_path / "set.m3u").read_text("utf-8").splitlines()
-    assert lines == ["#EXTM3U", *(str(crate / f"{name}.flac") for name in ["common", *names])]
-    assert f"{SIX_EIGHT}.flac" in run(*call)[1]
+    assert lines == ["#EXTM3U", *(str(crate / f"{name}.flac") for name in ["common", *names[:-1]])]
+    row = next(line for line in run(*call)[1].splitlines() if f"{SIX_EIGHT}.flac" in line)
+    assert float(row.split()[1]) == pytest.approx(77, abs=1) and row.split()[2] == "6/8"
+
+
+def test_transitions_that_are_hard_to_play_need_a_flag(run, crate):
+    call = "transition", crate / "common.flac", crate / "faster.flac", "--json", "--max-pitch", "6"
+    status, out, err = run(*call)
+    assert (status, json.loads(out)) == (0, []) and "add --all" in err
+    assert json.loads(run(*call, "--all")[1])[0]["pivot"] > 520
+
+
+def test_a_cache_of_the_first_release_serves_and_is_filled_in(run, crate, tmp_path):
+    """Its tracks are too short to analyse here, so all that is said of them is from the cache."""
+    cache = shutil.copy(ROOT / "tests/released/library-1.sqlite", tmp_path / "old.sqlite")
+    with closing(sqlite3.connect(cache)) as connection, connection:
+        for name in ("common.flac", "six-eight.flac"):
+            soundfile.write(tmp_path / name, np.zeros(100), 8000)
+            path, stamp = Library(connection, CONFIG).key_of(tmp_path / name)
+            size_and_time = stamp.rpartition(" ")[0]
+            connection.execute(
+                "UPDATE tracks SET path = ?, stamp = replace(stamp, '1 1000000000', ?) "
+                "WHERE path = ?",
+                (path, size_and_time, f"/music/{name}".encode()),
+            )
+    call = "similar", tmp_path / "common.flac", tmp_path, "--json", "--mixable"
+    status, out, err = run(*call, cache=cache)
+    (row,) = json.loads(out)
+    assert (status, err, row["meter"], round(row["bpm"])) == (0, "", "6/8", 80)
+    assert row["distance"] < 0.6 and len(row["levels"]) > 1
+    assert "too short" in run(*call, "--set", "dj.drums_weight=0", cache=cache)[2]
+    shutil.copy(crate / "common.flac", tmp_path)
+    status, out, err = run("crate", tmp_path, "--json", cache=cache)
+    assert (status, stems(out)) == (1, ["common"]) and "six-eight.flac lasts" in err
+    assert json.loads(run(*call, cache=cache)[1])[0]["meter"] == "6/8"
+
+
+def test_new_networks_have_each_track_analysed_again(crate, tmp_path, monkeypatch):
+    before = Library(None, CONFIG).key_of(crate / "common.flac")
+    shutil.copytree(library._WEIGHTS, tmp_path / "weights")
+    monkeypatch.setattr(library, "_WEIGHTS", tmp_path / "weights")
+    assert Library(None, CONFIG).key_of(crate / "common.flac") == before
+    (tmp_path / "weights/bars.npz").write_bytes(b"retrained")
+    assert Library(None, CONFIG).key_of(crate / "common.flac") != before
 
 
 def test_only_new_or_changed_files_are_analysed_and_bad_ones_are_named(run, crate, tmp_path):

@@ -11,6 +11,7 @@ import pytest
 
 from tests.support import ROOT, free_port, missing, need, wait_until
 
+BINDINGS = ("rtmidi", "supriya_midi")
 LIST_DEVICES = "import sounddevice; print(list(sounddevice.query_devices()))"
 
 
@@ -123,6 +124,17 @@ def pulseaudio(rig):
 @pytest.fixture
 def jack(rig):
     need("jackd", "jack_wait", "jack_connect", "jack_midi_dump", "stdbuf")
-    if not importlib.util.find_spec("rtmidi"):
-        missing("python-rtmidi")
     return rig.start_jack()
+
+
+@pytest.fixture(params=BINDINGS)
+def each_binding(request, rig, monkeypatch):
+    """Leaves only one MIDI binding for the rig's programs, and for drivers started here."""
+    if not importlib.util.find_spec(request.param):
+        missing(request.param)
+    hiding = rig.folder / "hiding"
+    hiding.mkdir()
+    for name in set(BINDINGS) - {request.param}:
+        (hiding / f"{name}.py").write_text("raise ImportError('hidden')")
+    rig.environment["PYTHONPATH"] = str(hiding)
+    monkeypatch.syspath_prepend(hiding)

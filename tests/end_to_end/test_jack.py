@@ -3,16 +3,20 @@ import signal
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+import soundfile
 
 from rtmeter import load_config
 from rtmeter.controls.midi import MidiControls
-from rtmeter.outputs.midi_link import KeptPort, PortRequest
+from rtmeter.outputs.midi_process import KeptPort, PortRequest
+from rtmeter.synth.pieces import Section, make_piece
 from tests.support import RTMETER, missing, read_log, wait_until
 
 PEDAL = """
-import rtmidi, sys
-port = rtmidi.MidiOut(rtmidi.API_UNIX_JACK, "pedal").open_virtual_port("out")
+import sys
+from rtmeter.outputs.midi_bindings import binding
+port = binding().client("jack", "pedal").open_virtual_port("out")
 for line in sys.stdin:
     port.send_message(bytes.fromhex(line))
 port.delete()
@@ -27,6 +31,8 @@ SWITCHES = {
     "bpm": ("cc=7, range=[60, 187]", "b00728"),
     "reset": ("note=6", "900640"),
     "latency": ("note=7, value=5", "900740"),
+    "start": ("note=8", "900840"),
+    "stop": ("note=9", "900940"),
 }
 
 
@@ -34,10 +40,12 @@ def received(rig):
     return re.findall(r"^ *\d+: (\w\w)", rig.output("midi"), re.MULTILINE)
 
 
-def test_a_receiver_gets_start_24_clocks_a_beat_and_stop(rig, jack, piece_path):
+def test_a_receiver_gets_start_24_clocks_a_beat_and_stop(rig, jack, each_binding, piece_path):
     log = rig.folder / "show.jsonl"
     flags = ["--file", piece_path, "--duration", "10.25", "--log", log]
-    result = rig.run(*RTMETER, "live", *flags, "--midi", "monitor", "--midi-api", "jack")
+    result = rig.run(
+        *RTMETER, "live", *flags, "--midi", "monitor,transport=once", "--midi-api", "jack"
+    )
     assert result.returncode == 0, result.stderr
     wait_until(lambda: "fc" in received(rig), "Stop", 30)
 
@@ -49,6 +57,49 @@ def test_a_receiver_gets_start_24_clocks_a_beat_and_stop(rig, jack, piece_path):
     ends = (beats[0]["at"] - beats[0]["t"]) + (10.25 - beats[-1]["at"])
     span_beats = len(beats) - 1 + ends * 120 / 60
     assert messages.count("f8") == pytest.approx(24 * span_beats, abs=11)
+
+
+def drum_machine(rig):
+    """For each song that it plays, how many clocks into its song it was at each note."""
+    songs, clocks, is_running = [], 0, False
+    for status, data in re.findall(r"^ *\d+: (\w\w)((?: \w\w\b)*)", rig.output("midi"), re.M):
+        if status == "fa":
+            assert not is_running
+            songs.append([])
+            clocks = 0
+        elif status == "f2":
+            low, high = bytes.fromhex(data)
+            clocks = 6 * (low + 128 * high)
+        elif status == "99" and is_running:
+            songs[-1].append(clocks)
+        clocks += status == "f8" and is_running
+        is_running = status in ("fa", "fb") or (is_running and status != "fc")
+    return songs
+
+
+def test_a_drum_machine_plays_a_set_of_two_songs_on_the_bands_bar_lines(rig, jack):
+    rate, audio, downbeats_s = 16_000, np.zeros(0, np.float32), []
+    for seed, section in enumerate([Section(bpm=132, bars=6), Section(bpm=108, bars=5)]):
+        piece = make_piece([section], samplerate=rate, seed=seed)
+        downbeats_s.append(len(audio) / rate + piece.beats_s[piece.beat_numbers == 1])
+        audio = np.concatenate([audio, piece.audio, np.zeros(4 * rate, np.float32)])
+    path, log = rig.folder / "set.wav", rig.folder / "set.jsonl"
+    soundfile.write(path, audio, rate)
+    flags = ["--file", path, "--log", log, "--set", "tracker.coast_s=1.5", "--midi-api", "jack"]
+    result = rig.run(*RTMETER, "live", *flags, "--midi", "monitor,downbeat_note=36")
+    assert result.returncode == 0, result.stderr
+
+    def transport():
+        return " ".join(re.findall(r"f[8abc]", " ".join(received(rig)).replace("fc f2 fb", "")))
+
+    wait_until(lambda: transport().endswith("fc"), "the last Stop", 30)
+    assert re.fullmatch(r"((f8 )+fa (f8 )+fc ){2}(f8 )+fc", transport())
+    # JACK keeps order, but not time. So a note marks each downbeat, and the log dates it.
+    marked_s = np.array([beat["at"] for beat in read_log(log, "beat") if beat["beat"] == 1])
+    for clocks, true_s in zip(drum_machine(rig), downbeats_s, strict=True):
+        assert np.abs(true_s[-2:, None] - marked_s).min(axis=1).max() < 0.07
+        assert len(clocks) >= 3
+        assert [round(count / 24) % 4 for count in clocks[-3:]] == [0, 0, 0]
 
 
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
@@ -92,7 +143,7 @@ def test_a_wrong_port_gets_the_choices(rig, jack):
     )
 
 
-def test_every_control_from_a_pedal(rig, jack, rehearsal, monkeypatch):
+def test_every_control_from_a_pedal(rig, jack, each_binding, rehearsal, monkeypatch):
     for name, value in rig.environment.items():
         monkeypatch.setenv(name, value)
     bindings = ", ".join(f'{{control="{name}", {keys}}}' for name, (keys, _) in SWITCHES.items())

@@ -56,3 +56,10 @@ def test_a_server_that_ends_is_coasted_through_and_reopened(rig, pulseaudio, pie
     assert live.wait(60) == 0, rig.output("live")
     assert "ALSA" not in rig.output("live")
     assert rig.run(*RTMETER, "replay", recording).stdout == log.read_text()
+
+
+def test_the_doctor_hears_zeros_from_an_idle_server(rig, pulseaudio):
+    result = rig.run(*RTMETER, "doctor", "--device", "pulse", "--duration", "2")
+    assert result.returncode == 1
+    assert "ok    input     pulse at " in result.stdout
+    assert "WRONG level     only zeros: unmute it" in result.stdout

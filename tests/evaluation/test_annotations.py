@@ -1,7 +1,12 @@
+import json
+from pathlib import Path
+
 import pytest
 
 from rtmeter import RtmeterError
 from rtmeter.evaluation.annotations import Annotations, Section, read_annotations
+from rtmeter.evaluation.runs import remarks
+from tests.mangling import mangled, outcomes
 
 BEATS_S = (0.25, 0.75, 1.25, 1.75, 2.25, 2.75)
 PLACES = (3, 1, 2, 3, 1, 2)
@@ -160,3 +165,216 @@ def test_two_files_of_one_kind_are_refused_but_a_named_one_beats_a_plain_one(rea
     assert read(".beats", rows("{t}")).beats_s == BEATS_S
     with pytest.raises(RtmeterError, match="both give beats"):
         read(".beats.csv", rows("{t}"))
+
+
+def worded(down, other, pattern="{}\t{}\n"):
+    pairs = zip(BEATS_S, PLACES, strict=True)
+    return "".join(pattern.format(at_s, down if place == 1 else other) for at_s, place in pairs)
+
+
+@pytest.mark.parametrize(
+    ("ending", "content"),
+    [
+        (".beats", worded("db", "b")),
+        (".csv", worded("Downbeat", "Beat", "{},{}\n")),
+        (".txt", worded("D", "", "{0}\t{0}\t{1}\n")),
+        ("_annotations.txt", worded("db,3/4,0", "b", "{0}\t{0}\t{1}\n")),
+        (".wav.beats", rows("{t} {n}")),
+        (".wav.txt", rows("{t} {n}")),
+        ("_beats.txt", rows("{t} {n}")),
+    ],
+)
+def test_downbeats_in_words_and_other_names(read, ending, content):
+    annotations = read(ending, content)
+    assert (annotations, annotations.notes) == (Annotations(BEATS_S, (0.75, 2.25)), ())
+
+
+def test_words_that_are_not_known_lose_no_downbeats_in_silence(read):
+    annotations = read(".beats", worded("strong", "weak"))
+    assert annotations == Annotations(BEATS_S, None)
+    assert "gives no downbeats" in annotations.notes[0]
+
+
+def layer(namespace, observations):
+    data = [dict(zip(("time", "duration", "value"), one, strict=True)) for one in observations]
+    return {"namespace": namespace, "data": data}
+
+
+def jams(*layers, **more):
+    return json.dumps({"annotations": layers, **more})
+
+
+BEATS = layer("beat", zip(BEATS_S, [0] * 6, PLACES, strict=True))
+SPANS = layer("segment_open", [(20.5, 20.75, "B"), (0, 0, "silence"), (0, 20.5, "A")])
+SANDBOX = {
+    "format": 1,
+    "sections": [{"start": 0.0, "bpm": 120.5}, {"start": 20.5, "bpm": None}],
+    "modulations": [{"at": 20.5, "type": "NoMe"}],
+}
+REGIONS = (
+    "#,Name,Start,End,Length\n"
+    'R2,"B, slow",0:20.500,1:00.000,0:39.500\n'
+    "R1,1,0:00.000,0:20.500,0:20.500\n"
+)
+
+
+@pytest.mark.parametrize(
+    "beats",
+    [
+        BEATS,
+        {"namespace": "beat", "data": {"time": BEATS_S, "duration": [0.5] * 6, "value": PLACES}},
+        layer("beat_position", [(b["time"], 0, {"position": b["value"]}) for b in BEATS["data"]]),
+    ],
+)
+def test_jams(read, beats):
+    content = jams(layer("chord", [(0, 9, "C")]), SPANS, beats, sandbox=SANDBOX)
+    assert read(".jams", content, "utf-16") == Annotations(BEATS_S, (0.75, 2.25), SECTIONS)
+
+
+def test_jams_in_a_code_page_or_with_a_mistyped_namespace_says_so(read):
+    spans = layer("segment_open", [(0, 20, "\xe9"), (20, 40, "\xe8")])
+    content = json.dumps(
+        {"annotations": [spans, BEATS | {"namespace": "beats"}]}, ensure_ascii=False
+    )
+    found = read(".jams", content, "cp1252")
+    assert [section.label for section in found.sections] == ["\xe9", "\xe8"]
+    namespace, encoding = found.notes
+    assert "unknown namespace 'beats'" in namespace
+    assert "is not Unicode" in encoding
+
+
+def test_of_jams_with_several_annotators_or_levels_the_first_is_taken(read):
+    levels = [(0, 9, {"label": "a", "level": 1}), (0, 60, {"label": "A", "level": 0})]
+    found = read(".jams", jams(BEATS, layer("beat", [(9, 0, 1)]), layer("multi_segment", levels)))
+    assert (found.beats_s, found.sections) == (BEATS_S, (Section(0, 60, "A", 120),))
+    assert "2 annotations of beats" in found.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("content", "notes"),
+    [
+        (REGIONS, 0),
+        (REGIONS.replace(",", "\t").replace("\t slow", ", slow"), 0),
+        (REGIONS + "M1,solo,0:30.000,,\n", 1),
+        ('#,Name,Start,End,Length,Color\nM1,1,0.000,,,\nM2,"B, slow",20.500,,,FF0000\n', 0),
+    ],
+)
+def test_regions_and_markers_from_reaper(read, content, notes):
+    found = read(".csv", content)
+    assert found.sections == (Section(0, 20.5, "1"), Section(20.5, 60, "B, slow"))
+    assert len(found.notes) == notes
+
+
+@pytest.mark.parametrize(
+    ("ending", "content", "words"),
+    [
+        (".csv", "#,Name,Start,End\nR1,A,1.1.00,9.1.00\n", "line 2: '1.1.00' is in bars"),
+        (".jams", jams(BEATS)[:-9], "line 1: this is not whole JSON"),
+        (".jams", "[]", "is not JAMS"),
+        (".jams", jams(layer("beat", [(1, 0, 1), (1, 0, 2)])), "beat 2: 1 s is not after"),
+    ],
+)
+def test_doubt_in_other_programs_files(read, ending, content, words):
+    with pytest.raises(RtmeterError, match=words):
+        read(ending, content)
+
+
+@pytest.fixture
+def lay_out(tmp_path, monkeypatch):
+    """Makes each file with one beat, at as many seconds as its place in the call."""
+    monkeypatch.chdir(tmp_path)
+
+    def lay_out(*names):
+        for number, name in enumerate(names):
+            Path(name).parent.mkdir(parents=True, exist_ok=True)
+            Path(name).write_text(f"{number}.0\n")
+
+    return lay_out
+
+
+@pytest.mark.parametrize(
+    ("audio", "right", "others", "folder"),
+    [
+        ("set/a.wav", "set/annotations/a.beats", [], None),
+        ("set/audio/a.wav", "set/Annotations/beats/a.beats", [], None),
+        (
+            "audio/rock/a.wav",
+            "annotations/rock/a.beats",
+            ["audio/pop/a.wav", "annotations/pop/a.beats"],
+            None,
+        ),
+        ("set/a.wav", "set/a.beats", ["set/a 2.wav", "set/a 2.beats", "set/a.midi.txt"], None),
+        ("a.wav", "a.beats", ["a beats.wav", "a beats.txt", "a.b.wav"], None),
+        ("set/a.wav", "set/a.wav.beats", ["set/a.mp3", "set/a.mp3.beats"], None),
+        ("set/B\u00fchne.wav", "set/bu\u0308hne.beats", [], None),
+        ("set/a.wav", "truth/a.beats", [], "truth"),
+        ("set/rock/a.wav", "truth/rock/a.beats", ["set/pop/a.wav", "truth/pop/a.beats"], "truth"),
+    ],
+)
+def test_where_annotations_are_found(lay_out, audio, right, others, folder):
+    lay_out(audio, right, *others)
+    found = read_annotations(Path(audio), folder=folder and Path(folder))
+    assert (found.beats_s, found.notes) == ((1,), ())
+
+
+@pytest.mark.parametrize(
+    ("other", "folder", "words"),
+    [
+        ("set/a (final).txt", None, "name it a.beats.txt"),
+        ("set/a.downbeats", None, "name it a.beats.txt"),
+        ("set/annotations/ann/a.beats", None, "give its folder as --annotations"),
+        ("set/a.beats", "truth", "give its folder as --annotations"),
+        ("truth/ann/a.beats", "truth", "give its folder as --annotations"),
+    ],
+)
+def test_a_likely_file_that_is_passed_over_is_named(lay_out, other, folder, words):
+    lay_out("set/a.wav", other, "set/another.beats")
+    found = read_annotations(Path("set/a.wav"), folder=folder and Path(folder))
+    (note,) = found.notes
+    assert found == Annotations()
+    assert note.startswith(f"{Path(other)} was passed over")
+    assert words in note
+
+
+def test_audio_that_is_a_link_keeps_the_annotations_beside_the_link(lay_out):
+    lay_out("disk/far/away/a.wav", "set/annotations/a.beats")
+    Path("set/audio").symlink_to(Path("disk/far/away").absolute())
+    assert read_annotations(Path("set/audio/a.wav")).beats_s == (1,)
+
+
+def test_the_nearest_file_wins_and_the_other_is_named(lay_out):
+    lay_out("a.wav", "a.beats", "annotations/a.beats")
+    found = read_annotations(Path("a.wav"))
+    assert found.beats_s == (1,)
+    assert found.notes == (
+        f"{Path('annotations/a.beats')} was passed over: beats come from a.beats",
+    )
+
+
+def test_one_file_for_two_recordings_is_pointed_out(lay_out):
+    lay_out("rock/a.wav", "pop/a.wav", "truth/a.beats")
+    tracks = [Path("rock/a.wav"), Path("pop/a.wav")]
+    (note,) = remarks([(track, read_annotations(track, folder=Path("truth"))) for track in tracks])
+    assert "was used for both" in note
+
+
+@pytest.mark.parametrize(
+    ("ending", "samples"),
+    [
+        (".beats", [rows("{t}\t{n}"), rows("{t} 1.{n}", ","), worded("db", "b")]),
+        (".csv", [SEGMENTS, REGIONS, rows("{t},{n}"), "0:00;A\n0:20,5;B\n"]),
+        (".levels", ["30.5 61 122\n61 122\n"]),
+        (".svl", [LAYER.format(rows('<point frame="{f}" label="1.{n}"/>'))]),
+        (".jams", [jams(BEATS, SPANS, sandbox=SANDBOX)]),
+    ],
+)
+def test_any_bytes_give_annotations_or_a_message(tmp_path, ending, samples):
+    def check(_):
+        found = read_annotations(tmp_path / "a.wav", duration_s=60)
+        assert found.files or found.notes
+        for times_s in (found.beats_s or (), [section.start_s for section in found.sections]):
+            assert list(times_s) == sorted(set(times_s))
+            assert all(0 <= at_s <= 130 for at_s in times_s)
+
+    contents = mangled(map(str.encode, samples), 400)
+    assert outcomes(check, tmp_path / f"a{ending}", contents) == {"read", "refused"}

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from dsp_kernels import lags, metergram, onset, repetition, spectrum
+from dsp_kernels import lags, metergram, onset, spectrum
 
 pytestmark = pytest.mark.parametrize("seed", range(3))
 
@@ -125,26 +125,3 @@ def test_find_peaks(seed):
     middle = frame[1:-1]
     tops = (middle > frame[:-2]) & (middle >= frame[2:]) & (middle > 0.7 * frame.max())
     assert list(metergram.find_peaks(frame, 0.7)) == list(np.flatnonzero(tops) + 1)
-
-
-def test_pool_beats(seed):
-    frames, edges = uniform(seed, 130, 5), np.array([61.0, 80.2, 101.0, 129.4])
-    ring = np.roll(frames[-100:], 30, axis=0)
-    cuts = np.round(np.interp(np.arange(13) / 4, range(4), edges)).astype(int)
-    means = np.array([frames[a:b].mean(0) for a, b in pairwise(cuts)])
-    expected = means.reshape(3, 4, 5).transpose(0, 2, 1)
-    assert_allclose(repetition.pool_beats(ring, edges), expected, rtol=1e-5)
-
-
-def test_beat_likeness(seed):
-    pooled = uniform(seed, 20, 6, 4)
-    found = repetition.beat_likeness(pooled, np.array([[0, 4, 0], [2, 6, 1]]), 0.9)
-    fading = np.tril(0.9 ** np.subtract.outer(range(20), range(20)))
-    views = pooled[:, :4], pooled[:, 2:] - pooled[:, 2:].mean(2, keepdims=True)
-    for view, likeness in zip(views, found, strict=True):
-        x = view.reshape(20, -1)
-        x = x - fading @ x / fading.sum(1, keepdims=True)
-        x /= np.sqrt((x * x).sum(1, keepdims=True) + 1e-9)
-        for lag in range(repetition.LAGS):
-            assert_allclose(likeness[lag:, lag], (x[lag:] * x[: 20 - lag]).sum(1), atol=1e-3)
-            assert not likeness[:lag, lag].any()

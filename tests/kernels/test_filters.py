@@ -1,4 +1,4 @@
-"""The beat, bar, NMF and HMM kernels against their formulas in plain NumPy."""
+"""The beat and NMF kernels against their formulas in plain NumPy."""
 
 import numpy as np
 import pytest
@@ -65,20 +65,25 @@ def test_pulse_step_is_its_three_parts(rng):
     assert_allclose(planes[0], belief, 1e-4)
 
 
-def test_weigh_tempi(rng):
-    belief, (tempi, expected, prior) = shares(rng, 12, 16), shares(rng, 3, 12)
-    odds = (tempi + 1e-4) * expected * np.where(np.arange(12) > 6, 0.5, 1)
+@pytest.mark.parametrize(("home", "last"), [(43.0, 44), (44.0, 41), (20.0, 41), (30.0, 43)])
+def test_fold_tempi(rng, home, last):
+    tempi, out = shares(rng, 54), np.zeros(54, np.float32)
+    pulse.fold_tempi(tempi, 19.0, 43.5, home, out)
+    is_inside = (np.arange(54) >= 19 - (home in (43, 20, 44))) & (np.arange(54) <= last)
+    outside = np.pad(tempi * ~is_inside, (0, 18)).reshape(3, 24).sum(0)
+    assert_allclose(out, is_inside * (tempi + 1e-4 + 0.5 * np.resize(outside, 54)), 1e-5)
+
+
+@pytest.mark.parametrize("lead", [0.0, 100.0])
+def test_weigh_tempi(rng, lead):
+    belief, (tempi, memory, expected, prior) = shares(rng, 40, 16), shares(rng, 4, 40)
+    apart = np.abs(np.arange(40) - 5)
+    odds = tempi * expected * np.where(apart > 4, 0.5, 1)
+    odds[np.abs(apart - 24) <= 2] *= 1e-6 if lead else 1
     weighed = belief * (odds[:, None] / odds.sum()) ** 0.3
-    pulse.weigh_tempi(belief, tempi, expected, 2.0, 0.5, 0.3, prior)
-    assert_allclose(prior, odds / odds.sum(), 1e-4)
-    assert_allclose(belief, weighed, 1e-4)
-
-
-def test_downbeat_odds(rng):
-    beats, downbeats = rng.random(20), np.append(rng.random(19) ** 3, -1)
-    share = np.clip(downbeats / np.maximum(beats, 0.3), 0.02, 0.95)
-    expected = np.where(downbeats < 0, 1, (3 * share / (1 - share)) ** 0.8)
-    assert_allclose(beat.downbeat_odds(beats, downbeats, 0.02, 0.8), expected)
+    pulse.weigh_tempi(belief, tempi, memory + 0.1, expected, 5.0, 0.5, lead, 0.3, prior)
+    assert_allclose(prior, odds / odds.sum(), 1e-3, 1e-12)
+    assert_allclose(belief, weighed, 1e-2)
 
 
 def test_fit_line_takes_all_of_a_steady_beat_and_the_end_of_a_changed_one(rng):
@@ -89,23 +94,6 @@ def test_fit_line_takes_all_of_a_steady_beat_and_the_end_of_a_changed_one(rng):
         )
         assert_allclose(beat.fit_line(times, weights, 0.012), (following, spacing))
         times[:32] -= 0.1 * np.arange(32, 0, -1)
-
-
-def test_filter_bars(rng):
-    lengths, prior, odds = np.array([2, 3, 4]), shares(rng, 3).astype(float), rng.gamma(1, 1, 9)
-    states = [(m, place) for m, length in enumerate(lengths) for place in range(length)]
-    moves = np.zeros((9, 9))
-    for i, (m, place) in enumerate(states):
-        if place < lengths[m] - 1:
-            moves[i, [i + 1, i - place]] = 0.98, 0.02
-        else:
-            moves[i, [0, 2, 5]] = 0.98 * (0.1 * prior + 0.9 * np.eye(3)[m])
-            moves[i, i] = 0.02
-    belief = np.repeat(prior / lengths, lengths)
-    for value in odds:
-        belief = belief @ moves * [value if place == 0 else 1 for _, place in states]
-    found = beat.filter_bars(odds, lengths, prior, 0.1, 0.02)
-    assert_allclose([found[state] for state in states], belief / belief.sum())
 
 
 def test_measure_bumps(rng):
@@ -147,23 +135,14 @@ def test_slide_moves_a_template_toward_the_frame(rng):
     assert template @ bins == pytest.approx(20 + 0.2 * away, abs=0.01)
 
 
-def test_hmm_forward(rng):
-    belief, h = shares(rng, 4), shares(rng, 4)
-    expected = belief @ (0.9 * np.eye(4) + 0.1 / 4) * (h + 0.02) ** 0.7
-    nmf.hmm_forward(belief, h, 0.1, 0.7)
-    assert_allclose(belief, expected / expected.sum(), 1e-5)
-
-
 @pytest.mark.parametrize("least_fit", [0.0, 1.0])
 def test_template_step_learns_only_from_a_frame_that_fits(rng, least_fit):
-    rows, templates, belief = shares(rng, 2, 15), shares(rng, 3, 30), shares(rng, 3)
-    frame, expected, after, h = rows.ravel() / 2, templates.copy(), belief.copy(), belief.copy()
-    fit, use = nmf.activate(frame, expected, nmf.SPARSITY, nmf.ROUNDS, h), np.ones(3, np.float32)
-    nmf.hmm_forward(after, h, nmf.SWITCH, nmf.EMISSION_WEIGHT)
+    rows, templates, (h, found) = shares(rng, 2, 15), shares(rng, 3, 30), shares(rng, 2, 3)
+    frame, expected, (use, idle) = rows.ravel() / 2, templates.copy(), np.ones((2, 3), np.float32)
+    fit = nmf.activate(frame, expected, nmf.SPARSITY, nmf.ROUNDS, h)
     if not least_fit:
-        nmf.learn(frame, expected, h, h * after / (after + 2))
-        nmf.slide(expected[after.argmax()], frame, nmf.SLIDE_BINS)
-    found = nmf.template_step(rows, templates, belief, use, least_fit)
-    assert found[:2] == pytest.approx((fit, after.argmax()))
-    assert_allclose([*templates, found[2]], [*expected, after @ expected], 1e-4)
-    assert_allclose(use, 1 + after, 1e-5)
+        nmf.learn(frame, expected, h, h * h / (h + 2))
+        nmf.slide(expected[h.argmax()], frame, nmf.SLIDE_BINS)
+    assert nmf.template_step(rows, templates, use, idle, found, least_fit) == pytest.approx(fit)
+    assert_allclose(templates, expected, 1e-4)
+    assert_allclose([found, use, idle], [h, 1 + h, 2 * (h < h.max() + least_fit)], 1e-5)

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy.special import expit, softmax
 
 from dsp_kernels import layers
-from rtmeter.tracking.weights import as_bytes
+from rtmeter.tracking.networks.weights import as_bytes
 
 
 def normal(seed, *shape):

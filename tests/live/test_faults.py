@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from rtmeter import Tracker, load_config
-from rtmeter.events import BeatEvent, ControlEvent, StateEvent
+from rtmeter.events import BeatEvent, ControlEvent, SongEvent, StateEvent
+from rtmeter.live.dispatcher import Dispatcher
 from rtmeter.live.output import Runner
 from rtmeter.live.show import Show
-from rtmeter.outputs.midi_clock import CLOCK, MidiClockOutput
+from rtmeter.outputs.midi_clock import CLOCK, STOP, MidiClockOutput
 from rtmeter.outputs.osc import OscOutput
 from rtmeter.sources.source import Source
 from tests.rehearsal import RATE, steady_audio
@@ -31,7 +32,7 @@ class World(Source):
         self._random, self._runners = random.Random(0), []
         monkeypatch.setattr("rtmeter.live.show.time", self)
         monkeypatch.setattr("rtmeter.live.show.ThreadedRunner", self._runner)
-        monkeypatch.setattr(Show, "_pass_time", lambda *_: None)
+        monkeypatch.setattr(Dispatcher, "pass_time", lambda *_: None)
 
     def start(self):
         pass
@@ -131,7 +132,7 @@ def test_a_control_is_dated_when_it_was_made_and_not_when_it_is_applied(monkeypa
 
 
 def test_gear_keeps_its_tempo_if_the_tracker_breaks(monkeypatch):
-    world = World(monkeypatch, np.zeros((10_200, 1), np.float32), 1000)
+    world = World(monkeypatch, np.full((10_200, 1), 0.01, np.float32), 1000)
     script = Script(beats(1, 120, 4), 1000)
     osc, midi, _ = rig()
     show = Show(world, lambda block: script.process(block) if script.events else [][0], CONFIG)
@@ -140,3 +141,19 @@ def test_gear_keeps_its_tempo_if_the_tracker_breaks(monkeypatch):
     assert midi.times(CLOCK)[-1] > 10.1
     assert (len(show.status.notices), show.status.has_failed) == (1, True)
     assert "IndexError" in show.status.faults["the tracker"]
+
+
+def test_gear_can_be_stopped_after_the_tracker_has_broken(monkeypatch):
+    world = World(monkeypatch, np.zeros((6000, 1), np.float32), 1000)
+    script = Script([SongEvent(0.5, 0, "start", 1), *beats(1, 120, 4)], 1000)
+
+    def process(block):
+        if script.events:
+            return script.process(block)
+        show.desk.submit("stop", wall_s=world.now_s)
+        raise IndexError
+
+    _, midi, _ = rig()
+    show = Show(world, process, CONFIG, tracker=Tracker(RATE))
+    show.run([midi])
+    assert midi.times(STOP)[0] == pytest.approx(2.5, abs=0.1)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from rtmeter import RtmeterError, analyze
-from rtmeter.offline.settings import METHODS
+from rtmeter.configuration.offline import METHODS
 from rtmeter.synth.pieces import Section
 from tests.tracking.listening import RATE, column, only, play, scores
 
@@ -30,7 +30,7 @@ def test_it_tells_the_story(story, analysis):
 
 def test_events_are_those_of_replay_in_order(analysis):
     events = json.loads(json.dumps(dicts(analysis), allow_nan=False))
-    assert [event["event"] for event in events[:4]] == ["start", "state", "meter", "beat"]
+    assert [event["event"] for event in events[:5]] == ["start", "state", "song", "meter", "beat"]
     assert np.all(np.diff(column(events[1:], "t")) >= 0)
     assert all(1 <= beat["beat"] <= beat["beats_per_bar"] for beat in only(events, "beat"))
     assert {change["at"] for change in only(events, "modulation")} <= {
@@ -78,20 +78,18 @@ def test_a_passage_with_no_metre_is_a_section_and_a_silence_is_no_modulation():
     assert not gap.modulations
 
 
-def test_a_rest_an_odd_bar_and_a_ramp_are_no_modulations():
+@pytest.mark.parametrize("seed", range(4))
+def test_a_rest_an_odd_bar_and_a_ramp_are_no_modulations(seed):
     groove = Section(bpm=110)
     sections = (
         *(groove, replace(groove, bars=2, texture="rest"), groove),
         *(replace(groove, bars=1, beats_per_bar=2), groove),
         *(replace(groove, end_bpm=132, bars=10), replace(groove, bpm=132)),
     )
-    measured = []
-    for seed in range(4):
-        piece = play(*sections, seed=seed)
-        found = analyze(piece.audio, RATE)
-        assert len(found.sections) == 1
-        measured.append(scores(piece, dicts(found)))
-    assert np.mean(measured, 0).min() > 0.9
+    piece = play(*sections, seed=seed)
+    found = analyze(piece.audio, RATE)
+    assert len(found.sections) == 1
+    assert min(scores(piece, dicts(found))) > 0.9
 
 
 @pytest.mark.parametrize(

@@ -65,7 +65,7 @@ def test_every_export(story, story_path, analysis, tmp_path, capsys):
     assert run(story_path, "--summary", *(f"--{k}={tmp_path / n}" for k, n in names.items())) == 0
     summary = capsys.readouterr().out
     assert story_path.name in summary
-    assert "6/8" in summary and "C1.1, eighth = eighth" in summary
+    assert "6/8" in summary and "eighth = eighth" in summary and "C1.1" not in summary
     assert (tmp_path / "a.svg").read_text().count("<image") == 2
     rows = list(csv.DictReader((tmp_path / "a.csv").read_text().splitlines()))
     assert [(row["label"], row["modulation"]) for row in rows][:2] == [("A", ""), ("B", "C1.1")]

@@ -9,9 +9,9 @@ from rtmeter.evaluation.scores import score_events
 from rtmeter.offline.accentuation import Accentuation, periodicities
 from rtmeter.offline.beats import tempo_steps
 from rtmeter.offline.levels import hierarchy_of, meter_from, resonance, two_tempi
+from rtmeter.offline.metergram import RATES_BPM
 from rtmeter.offline.methods.lartillot import track_grids
-from rtmeter.offline.spectra import RATES_BPM
-from rtmeter.tracking.hierarchy import heaviest_chain
+from rtmeter.tracking.features.hierarchy import heaviest_chain
 
 CONFIG = rtmeter.load_config()
 

@@ -1,18 +1,21 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from rtmeter import load_config
-from rtmeter.events import BeatEvent, StateEvent
+from rtmeter.events import BeatEvent, ControlEvent, StateEvent
 from rtmeter.live.clock import PulseClock
 from rtmeter.live.timeline import Timeline
 from rtmeter.outputs.midi_clock import CLOCK, START, STOP, MidiClockOutput
-from tests.support import Gear, beats, scripted_show
+from tests.support import MODULATION, Gear, beats, scripted_show
 
 SETTINGS = load_config().clock
+ONCE = load_config(overrides=["midi.transport=once"]).midi
 
 
 def run(events, length_s, *overrides):
-    gear = Gear(lambda port: MidiClockOutput(port, SETTINGS))
+    gear = Gear(lambda port: MidiClockOutput(port, SETTINGS, ONCE))
     scripted_show(events, length_s, *overrides).run([gear])
     return gear
 
@@ -92,3 +95,57 @@ def test_a_late_wake_is_made_up_without_a_burst():
         assert clock.take(timeline, times_s[-1])
     assert np.diff(times_s).min() > 0.74 * 0.5 / 24
     assert times_s[-1] == pytest.approx(5.0, abs=0.001)
+
+
+def tempo_errors(events, *overrides):
+    settings = load_config(overrides=overrides).clock
+    gear = Gear(lambda port: MidiClockOutput(port, settings, ONCE))
+    scripted_show(events, events[-1].at + 0.1).run([gear])
+    return np.abs(np.diff(counted_beats_s(gear)) / 0.5 - 1)
+
+
+def test_small_corrections_of_the_beat_are_not_heard_as_tempo():
+    events = [
+        replace(beat, at=beat.at + 0.006 * (index // 5 % 2))
+        for index, beat in enumerate(beats(1.0, 120, 60))
+    ]
+    assert tempo_errors(events).max() < 0.005 < tempo_errors(events, "clock.smooth_ms=0").max()
+
+
+def test_a_drummer_who_speeds_up_is_followed_without_hunting():
+    periods_s = np.r_[[0.5] * 8, np.linspace(0.5, 0.47, 24), [0.47] * 24]
+    times_s = 1 + np.cumsum(periods_s)
+    events = [
+        BeatEvent(at - 0.05, at, 60 / period_s, index % 4 + 1, 4, 0.9)
+        for index, (at, period_s) in enumerate(zip(times_s, periods_s, strict=True))
+    ]
+    counted_s = counted_beats_s(run(events, times_s[-1] + 0.1))
+    assert np.abs(counted_s - times_s).max() < 0.01
+    assert np.diff(counted_s, 2).max() < 0.0005
+
+
+def test_a_nudge_is_followed_at_once():
+    events = [*beats(1.0, 120, 8), ControlEvent(4.7, 4.7, "nudge", 20.0), *beats(5.02, 120, 5)]
+    assert counted_beats_s(run(events, 7.1))[-1] == pytest.approx(7.02, abs=0.001)
+
+
+def doubted(played):
+    return [replace(beat, confidence=0.5) for beat in played]
+
+
+def test_an_unsure_excursion_is_ridden_past():
+    events = [*beats(1.0, 120, 16), *doubted(beats(9.1, 160, 10)), *beats(13.0, 120, 8)]
+    assert tempo_errors(events).max() < 1e-6
+    assert tempo_errors(events, "clock.ride_beats=0").max() > 0.1
+
+
+@pytest.mark.parametrize(
+    ("news", "ridden_beats"),
+    [([], 7), ([replace(MODULATION, t=6.1)], 2), ([StateEvent(4.7, "coasting")], 0)],
+)
+def test_an_unsure_tempo_is_taken_when_it_lasts_or_is_explained(news, ridden_beats):
+    events = [*beats(1.0, 120, 8), *doubted(beats(5, 100, 26)), *news]
+    clocks_s = run(events, 20).times(CLOCK)
+    left_s = clocks_s[np.argmax(np.abs(np.diff(clocks_s) - 0.5 / 24) > 1e-6)]
+    assert left_s == pytest.approx(5 + ridden_beats * 0.6, abs=0.1)
+    assert np.diff(clocks_s)[-1] == pytest.approx(0.6 / 24, rel=0.001)

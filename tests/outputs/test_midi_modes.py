@@ -12,7 +12,7 @@ PULSE_S = 0.5 / 24
 
 
 def port(*settings):
-    config = load_config(overrides=[f"midi.{setting}" for setting in settings])
+    config = load_config(overrides=[f"midi.{setting}" for setting in ("transport=once", *settings)])
     return Gear(lambda port: MidiClockOutput(port, config.clock, config.midi))
 
 

@@ -5,7 +5,7 @@ import pytest
 from pythonosc.osc_message import OscMessage
 
 from rtmeter import load_config
-from rtmeter.events import BeatEvent, Meter, MeterEvent, StateEvent
+from rtmeter.events import BeatEvent, Meter, MeterEvent, SongEvent, StateEvent
 from rtmeter.live.clock import BeatClock
 from rtmeter.live.timeline import Timeline
 from rtmeter.outputs.osc import OscOutput, OscTarget
@@ -65,6 +65,12 @@ def test_late_joiners_are_told_again():
     assert gear.arguments("/rtmeter/state")[-1] == ("locked", 0.9)
 
 
+def test_the_song_is_sent_as_it_changes_and_each_second():
+    gear = run([SongEvent(1.5, 0, "start", 3, "Öl"), SongEvent(2.5, 2, "end", 3, "Öl")], 3.2)
+    songs = [(0, 0, ""), (1, 3, "Öl"), (0, 3, "Öl")]
+    assert gear.arguments("/rtmeter/song") == [song for song in songs for _ in range(2)]
+
+
 def test_what_arrives_on_the_wire():
     beat = BeatEvent(0.9, 1.0, np.float32(120), np.int64(1), np.int64(4), np.float32(0.5))
     events = [beat, StateEvent(1.1, "searching"), MODULATION, MeterEvent(7, Meter("C"), 0)]
@@ -79,6 +85,7 @@ def test_what_arrives_on_the_wire():
         "/rtmeter/state ['silent', 0.0]",
         "/rtmeter/state ['searching', 0.0]",
         "/rtmeter/beat [1, 4, 120.0, 0.5]",
+        "/rtmeter/song [0, 0, '']",
         "/rtmeter/bar [1]",
         "/rtmeter/tempo [120.0]",
         "/rtmeter/modulation ['C1.1', 120.0, 80.0, 240.0, 2.5]",

@@ -1,11 +1,12 @@
 import socket
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from rtmeter import RtmeterError, load_config
 from rtmeter.cli.options import config_for, osc_target
-from rtmeter.events import MeterEvent, StateEvent
+from rtmeter.events import MeterEvent, SongEvent, StateEvent
 from rtmeter.live.output import Runner
 from rtmeter.live.status import Status
 from rtmeter.outputs.osc import OscOutput, OscTarget
@@ -15,20 +16,32 @@ CONFIG = load_config()
 EVENTS = [StateEvent(0.5, "locked"), MeterEvent(0.5, COMMON, 0.9), *beats(1, 120, 12), MODULATION]
 
 
-def run(options, events=EVENTS):
+def run(options, events=EVENTS, length_s=6.9):
     osc = config_for(CONFIG, "osc", osc_target(f"9000,{options}")[1]).osc
     gear = Gear(lambda target: OscOutput(target, CONFIG.clock, osc))
-    scripted_show(events, 6.9).run([gear])
+    scripted_show(events, length_s).run([gear])
     return gear
 
 
-def test_resolume_gets_a_fader_and_a_button_on_each_downbeat():
-    gear = run("preset=resolume,latency_ms=30")
+def test_resolume_gets_a_fader_and_resync_when_a_song_starts_or_its_bar_has_moved():
+    events = [
+        *(SongEvent(0.9, 0, "start", 1), *beats(1, 120, 22), *beats(12, 120, 32)),
+        *(StateEvent(27.9, "searching"), SongEvent(27.9, 27, "end", 1)),
+        *(SongEvent(30, 27, "start", 2), *beats(30.5, 100, 16, first=4)),
+    ]
+    gear = run("preset=resolume,latency_ms=30", events, 40)
     tempo, resync = (f"/composition/tempocontroller/{name}" for name in ("tempo", "resync"))
     assert {message[0] for _, message in gear.sent} == {tempo, resync}
     assert gear.arguments(tempo)[0] == (100 / 480,)
     assert repr(gear.arguments(resync)) == repr([(1,), (0,)] * 3)
-    np.testing.assert_allclose(gear.times(resync), [0.97, 1.01, 2.97, 3.01, 4.97, 5.01])
+    np.testing.assert_allclose(gear.times(resync), [0.97, 1.01, 13.97, 14.01, 31.07, 31.11])
+
+
+def test_a_receiver_that_has_drifted_from_the_band_is_synced_again():
+    slow = [replace(beat, bpm=119) for beat in beats(1, 120, 40)]
+    gear = run("phase_hz=0", [SongEvent(0.9, 0, "start", 1), *slow], 20)
+    assert gear.arguments("/rtmeter/sync") == [("start",), ("move",)]
+    np.testing.assert_allclose(gear.times("/rtmeter/sync"), [1, 17])
 
 
 def test_qlcplus_gets_only_single_floats_from_0_to_1():
@@ -86,7 +99,7 @@ def test_a_receiver_that_ends_is_reported_once_and_misses_nothing_on_its_return(
         receiver.bind(address)
         runner.pass_time(15.5)
         receiver.sendto(b"end", address)
-        assert len(list(iter(lambda: receiver.recv(99), b"end"))) == 6
+        assert len(list(iter(lambda: receiver.recv(99), b"end"))) == 2 * 6  # state and song
     runner.stop()
     assert [notice.split()[2] for notice in status.notices] == ["failed", "works"]
     assert (list(status.faults.values()), status.has_failed) == ([None], False)

@@ -72,9 +72,18 @@ def test_m4a_is_read_through_ffmpeg_and_says_so_without_it(tmp_path, monkeypatch
         open_audio(path)
 
 
-def test_an_mp3_that_does_not_state_its_length_is_never_silently_shortened(tmp_path, monkeypatch):
+def test_an_mp3_that_does_not_state_its_length_is_read_whole_without_ffmpeg(tmp_path, monkeypatch):
     path = convert(tmp_path, "a.mp3", "-q:a", "4", "-write_xing", "0")
+    monkeypatch.setenv("PATH", "")
     assert_whole(path)
+
+
+def test_layer_ii_whose_length_is_guessed_is_never_silently_shortened(tmp_path, monkeypatch):
+    slow, fast = (convert(tmp_path, f"{rate}.mp2", "-b:a", rate) for rate in ("64k", "384k"))
+    path = tmp_path / "a.mp3"
+    path.write_bytes(fast.read_bytes() + slow.read_bytes())
+    read(path, blocks := [])
+    assert sum(map(len, blocks)) == pytest.approx(2 * FRAMES, abs=2400)
     monkeypatch.setenv("PATH", "")
     with pytest.raises(RtmeterError, match="install ffmpeg"):
         read(path, [])

@@ -41,12 +41,18 @@ def at_ticks(ticks):
         midi_bytes(NOTES, kind=1),
         b"RIFF" + struct.pack("<I4s4sI", len(PLAIN) + 12, b"RMID", b"data", len(PLAIN)) + PLAIN,
         PLAIN + b"\x1a" * 99 + b"MTrk",
+        PLAIN + PLAIN[60:] + PLAIN[14:] + PLAIN[14:90],
+        PLAIN[:18] + struct.pack(">I", 50) + PLAIN[22:],
+        PLAIN[:18] + struct.pack(">I", 50_000) + PLAIN[22:],
         PLAIN[:14] + b"XFIH\0\0\0\2ab" + PLAIN[14:],
         with_events(b"\0\xb0\x07\xf0\0\xc0\xff"),
         with_events(b"\0\xff\x59\x02\x63\x09\0\xff\x58\x01\x04\0\xff\x51\x03\0\0\0"),
         with_events(b"\0\xf0\x03\x7e\x99\xf7\0\xfe", padding=b"\0\0\0"),
     ],
-    ids=["type 1", "riff", "junk", "alien chunk", "high bytes", "bad metas", "sysex and padding"],
+    ids=[
+        *("type 1", "riff", "junk", "scraps", "size too small", "size too large"),
+        *("alien chunk", "high bytes", "bad metas", "sysex and padding"),
+    ],
 )
 def test_old_files_are_read_and_can_be_written_again(read, tmp_path, data):
     expected = sorted((start // 40, key) for start, _, _, key, _ in NOTES)

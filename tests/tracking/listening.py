@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rtmeter import Tracker, load_config
+from rtmeter import Tracker, analyze, load_config
 from rtmeter.synth.pieces import make_piece
 
 RATE = 24_000
@@ -15,6 +15,22 @@ def play(*sections, seed=0, samplerate=RATE, **options):
 def hear(audio, samplerate=RATE, *overrides):
     tracker = Tracker(samplerate, load_config(overrides=overrides))
     return [event.to_dict() for event in tracker.process(audio)]
+
+
+def steer(audio, *controls):
+    """Each control is (seconds, name) or (seconds, name, value)."""
+    tracker, events, done = Tracker(RATE), [], 0
+    for at_s, *control in controls:
+        events += tracker.process(audio[done : round(at_s * RATE)])
+        events += tracker.control(*control)
+        done = round(at_s * RATE)
+    return [event.to_dict() for event in events + tracker.process(audio[done:])]
+
+
+LISTENERS = {
+    "live": hear,
+    "offline": lambda audio: [event.to_dict() for event in analyze(audio, RATE).events],
+}
 
 
 def only(events, kind, start_s=0.0, end_s=np.inf):

@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rtmeter import analyze
 from rtmeter.evaluation.material import annotations_of
 from rtmeter.evaluation.scores import pool_scores, score_events
-from rtmeter.synth.pieces import Section
-from tests.tracking.listening import RATE, hear, play
+from rtmeter.synth.pieces import Section, demo_piece
+from tests.tracking.listening import LISTENERS, RATE, hear, play
 
 # For each class: the first metre, what changes, and by how much the tempo does.
 CHANGES = {
@@ -37,10 +36,6 @@ STEADY = [
 FLOORS = {
     "live": {"live_f": 0.85, "change_f05": 0.75, "type": 0.7, "pfm": 0.88, "beat_f": 0.93},
     "offline": {"change_f3": 0.9, "change_f05": 0.85, "type": 0.8, "pfm": 0.92, "beat_f": 0.96},
-}
-LISTENERS = {
-    "live": hear,
-    "offline": lambda audio: [event.to_dict() for event in analyze(audio, RATE).events],
 }
 
 
@@ -70,3 +65,12 @@ def test_a_breakdown_is_no_modulation(mode):
     found = figures([(s, replace(s, texture="no_drums"), s) for s in STEADY], mode)
     assert found["false_per_min"] < 0.2
     assert found["beat_f"] > 0.95 and found["downbeat_f"] > 0.85
+
+
+def test_the_demo_is_heard_rightly_on_eight_seeds_of_ten():
+    def is_right(piece):
+        score = score_events(hear(piece.audio), annotations_of(piece))
+        named = sum(change.heard_type == change.true_type for change in score.changes)
+        return named == score.announced == len(score.changes)
+
+    assert sum(is_right(demo_piece(RATE, seed)) for seed in range(10)) >= 8

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from rtmeter import RtmeterError, Tracker
-from rtmeter.synth.pieces import Section
+from rtmeter.synth.pieces import Section, demo_piece
 from tests.tracking.listening import RATE, column, hear, only, play, scores
 
 SECTIONS = Section(bars=8), Section(bpm=80, bars=9, beats_per_bar=2, divisions=(3,))
@@ -107,9 +107,6 @@ def test_damaged_audio_gives_the_same_beats_and_modulation(piece, events, damage
     for span in ((4.25, 15.75), (20.2, 29)):
         beats, clean = only(heard, "beat", *span), only(events, "beat", *span)
         assert column(beats, "at") == pytest.approx(column(clean, "at"), abs=0.02)
-    # Distortion and loud clicks change the accents, so the bar may take longer to find.
-    for span in ((10.25 if damage in ("clipped", "huge") else 4.25, 15.75), (20.2, 29)):
-        beats, clean = only(heard, "beat", *span), only(events, "beat", *span)
         assert list(column(beats, "beat")) == list(column(clean, "beat"))
 
 
@@ -147,6 +144,12 @@ def test_a_metre_that_returns_gets_its_label_back():
     )
 
 
+def test_a_form_played_over_and_over_gets_no_new_labels():
+    once = demo_piece(RATE).audio
+    labels = column(only(hear(np.tile(once, 3)), "meter"), "label")
+    assert set(labels) == set("ABCDE")
+
+
 def test_hints_limit_tempo_and_bar():
     audio = play(Section(bpm=140, beats_per_bar=3, bars=16)).audio
     slow = only(hear(audio, RATE, "tracker.max_bpm=100"), "beat")
@@ -154,6 +157,14 @@ def test_hints_limit_tempo_and_bar():
     assert set(
         column(only(hear(audio, RATE, "tracker.beats_per_bar=4,6"), "beat", 8), "beats_per_bar")
     ) == {6}
+
+
+def test_a_config_may_be_given_by_its_path(tmp_path):
+    (path := tmp_path / "stage.toml").write_text("[tracker]\nmax_bpm = 100\n")
+    beats = [e.to_dict() for e in Tracker(RATE, str(path)).process(play(Section(bars=4)).audio)]
+    assert only(beats, "beat")[-1]["bpm"] == pytest.approx(60, abs=1)
+    with pytest.raises(RtmeterError, match="cannot read absent"):
+        Tracker(RATE, "absent.toml")
 
 
 def test_memory_stops_growing(piece):

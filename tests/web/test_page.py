@@ -8,8 +8,9 @@ from urllib.parse import urlsplit
 import pytest
 
 from rtmeter import load_config
-from rtmeter.events import MeterEvent, StateEvent
+from rtmeter.events import BeatEvent, ChartEvent, ControlEvent, MeterEvent, SongEvent, StateEvent
 from rtmeter.live.timeline import Timeline
+from rtmeter.live.transport import Transport
 from rtmeter.web.server import WebOutput
 from tests.support import COMMON, MODULATION, missing, need, new_desk, wait_until, waiting
 
@@ -59,10 +60,18 @@ class Scene:
         self.desk, self.status = new_desk()
         self.status.input_name, self.status.heard_s, self.status.peak = HOSTILE, 7.0, 0.1
         self.status.faults |= {"OSC desk:9000": None, f"MIDI {HOSTILE}": "the port has gone"}
+        self.machine = self.status.transports[f"MIDI {HOSTILE} 2"] = Transport(load_config().clock)
         self.page = WebOutput("127.0.0.1", port, self.status, self.desk, load_config())
         self._now_s = 0
-        for event in (StateEvent(1, "locked"), MeterEvent(1, COMMON, 0.9), MODULATION):
+        self.tell(StateEvent(1, "locked"), SongEvent(1, 0, "start", 2, HOSTILE))
+        self.tell(MeterEvent(1, COMMON, 0.9), BeatEvent(1, 1, 120, 1, 4, 0.9), MODULATION)
+        self.machine.downbeat(96)
+        self.machine.play(50)
+
+    def tell(self, *events):
+        for event in events:
             self.page.handle(event)
+            self.machine.handle(event)
 
     def shows(self, browser, selector, words):
         def is_shown():
@@ -84,7 +93,11 @@ def test_it_shows_the_show_and_every_control_fits_the_screen(browser, size):
         for selector, words in {
             "#bpm": "80.0",
             "#signature": "6/8",
-            "#section": "Section B",
+            "#section": f"Song 2: {HOSTILE} · Section B",
+            "#scene": "playing",
+            "#state": "On the beat",
+            "#receivers span": HOSTILE,
+            "#receivers .now": "3",
             "#bar .now": "2",
             "#words": "4/4 to 6/8",
             "#notes": "eighth = eighth",
@@ -103,6 +116,37 @@ def test_it_shows_the_show_and_every_control_fits_the_screen(browser, size):
             assert box["y"] + box["height"] <= size[1]
         scene.status.is_stalled = True
         scene.shows(browser, "#alarm", "No audio")
+        bar = find(browser, "#bar").rect
+        assert find(browser, "#alarm").rect["y"] > bar["y"] + bar["height"]
+
+
+def test_it_follows_the_set(browser):
+    with closing(Scene()) as scene:
+        browser.get(scene.page.url)
+        scene.shows(browser, "#words", "4/4 to 6/8")
+        for event, words, machine in [
+            (ControlEvent(7, 7, "stop", None), "stopped", "stopped"),
+            (SongEvent(7, 6, "end", 2), "between songs", "stopped"),
+            (SongEvent(7, 7.4, "start", 3), "counting in", "waiting"),
+        ]:
+            scene.tell(event)
+            scene.shows(browser, "#scene", words)
+            scene.shows(browser, "#receivers output", machine)
+        assert (text(browser, "#words"), text(browser, "#receivers .now")) == ("", None)
+
+
+@pytest.mark.parametrize("size", [(1366, 768), (375, 740)])
+def test_it_shows_the_chart_and_cues_it(browser, size):
+    resize(browser, *size)
+    with closing(Scene()) as scene:
+        browser.get(scene.page.url)
+        scene.tell(ChartEvent(7, 7, "followed", 2, HOSTILE, 2, "bridge", 7, 2, "6/8", 80, None))
+        scene.shows(browser, "#place", f"{HOSTILE}, bridge, bar 7")
+        scene.shows(browser, "#countdown", "6/8 in 2 bars (80 BPM)")
+        assert browser.execute_script("return document.documentElement.scrollWidth") == size[0]
+        for button, request in (("#next", ("next", None)), ("#next-song", ("song", 3))):
+            find(browser, button).click()
+            wait_until(lambda r=request: r in waiting(scene.desk, scene.status), button, 30)
 
 
 def test_it_says_when_it_is_cut_off_and_reconnects(browser):

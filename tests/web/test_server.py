@@ -1,14 +1,15 @@
 import http.client
 import json
 import socket
-from contextlib import closing
+from contextlib import ExitStack, closing, suppress
 from urllib.parse import urlsplit
 
 import pytest
 
 from rtmeter import RtmeterError, load_config
+from rtmeter.web.room import MAX_STRANGERS, MAX_STREAMS, Room
 from rtmeter.web.server import WebOutput
-from tests.support import new_desk, waiting
+from tests.support import new_desk, wait_until, waiting
 
 JSON = {"Content-Type": "application/json"}
 TAP = '{"button": "tap"}'
@@ -99,3 +100,58 @@ def test_a_port_in_use_is_named(serve):
     desk, status = new_desk()
     with pytest.raises(RtmeterError, match=f"{port}.*give --web a free port"):
         WebOutput("127.0.0.1", port, status, desk, load_config())
+
+
+def connect(page, opened, words):
+    url = urlsplit(page.url)
+    client = opened.enter_context(socket.create_connection((url.hostname, url.port), timeout=30))
+    client.sendall(words)
+    return client
+
+
+def test_slow_clients_with_no_token_leave_room_for_one_that_has_it(serve):
+    page, taken, _ = serve("127.0.0.1", "web.token=secret", "web.request_s=60")
+    with ExitStack() as opened:
+        for _ in range(3 * MAX_STRANGERS):
+            connect(page, opened, b"GET / HTTP/1.0\r\nSlow: ")
+        assert ask(page, "/?token=secret").status == 200
+        assert ask(page, "/control?token=secret", TAP).status == 200
+    assert taken() == [("tap", None)]
+
+
+def test_a_client_that_never_ends_its_request_is_dropped_but_not_one_that_watches(serve):
+    page, _, _ = serve("127.0.0.1", "web.request_s=2")
+    with ExitStack() as opened:
+        watcher = connect(page, opened, b"GET /pictures HTTP/1.0\r\nHost: localhost\r\n\r\n")
+        stream = opened.enter_context(watcher.makefile("rb"))
+        assert b" 200 " in stream.readline()
+        slow = connect(page, opened, b"GET / HTTP/1.0\r\nSlow: ")
+
+        def is_dropped():
+            with suppress(ConnectionError):
+                return not slow.send(b"z")
+            return True
+
+        wait_until(is_dropped, "the slow client to be dropped", 30)
+        page.advance(None, 0)
+        assert any(line.startswith(b"data: ") for line in stream)
+
+
+def test_controls_have_room_when_no_more_can_watch(serve):
+    page, _, _ = serve()
+    with ExitStack() as opened:
+        for _ in range(MAX_STREAMS):
+            watcher = connect(page, opened, b"GET /pictures HTTP/1.0\r\nHost: localhost\r\n\r\n")
+            assert watcher.recv(12) == b"HTTP/1.0 200"
+        assert [ask(page, "/pictures").status, ask(page, "/control", TAP).status] == [503, 200]
+
+
+def test_a_crowd_from_one_host_pushes_out_only_its_own():
+    room = Room(3)
+    with ExitStack() as opened:
+        phone, *crowd = (opened.enter_context(socket.socket()) for _ in range(2 * MAX_STRANGERS))
+        room.enter(phone, "phone", 0)
+        for connection in crowd:
+            room.enter(connection, "crowd", 1)
+        admitted = [room.admit(each, is_stream=False) for each in (phone, crowd[0], crowd[-1])]
+    assert admitted == [True, False, True]

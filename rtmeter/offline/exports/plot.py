@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from rtmeter.offline.exports.tables import named
+from rtmeter.offline.metergram import RATES_BPM
 from rtmeter.offline.result import Analysis
-from rtmeter.offline.spectra import RATES_BPM
-from rtmeter.outputs.wording import clock_time, describe_meter
-from rtmeter.plotting import figure_at
+from rtmeter.plotting import figure_at, keep_apart, width_of
+from rtmeter.wording import clock_time, describe_meter, signature
 
 _MOST_COLUMNS = 2000
-_NAMED_SHARE = 0.07  # a narrower section has room only for its label
+_MARGIN_PIXELS = 3
 _TICKS_BPM = (30, 60, 120, 240, 480)
 _STEPS_S = (5, 10, 15, 30, 60, 120, 300, 600, 1200, 3600)
 _CHANGE = "#c0392b"
@@ -23,7 +23,6 @@ def plot_analysis(analysis: Analysis, title: str, path: Path) -> None:
     with figure_at(path, f"{title} ({analysis.method})", size_inches=(12, 7.5)) as figure:
         panels = figure.subplots(5, sharex=True, height_ratios=(1.15, 5, 1.3, 1.3, 1))
         sections, metergram, activations, centroid, reliability = panels
-        _draw_sections(sections, analysis)
         _draw_metergram(metergram, analysis)
         _draw_activations(activations, analysis)
         centroid.plot(analysis.times_s, analysis.centroid_bpm, color="0.15", linewidth=1)
@@ -37,26 +36,32 @@ def plot_analysis(analysis: Analysis, title: str, path: Path) -> None:
             for panel in panels[1:]:
                 panel.axvline(event.at, color=_CHANGE, linewidth=1)
         figure.align_ylabels()
+        _draw_sections(sections, analysis)
 
 
 def _draw_sections(axes: Any, analysis: Analysis) -> None:
-    labels = list(dict.fromkeys(section.meter.label for section in analysis.sections))
-    roomy = set()
-    for section in analysis.sections:
-        meter, share = section.meter, (section.end_s - section.start_s) / analysis.duration_s
-        colour = f"C{labels.index(meter.label) % 10}" if meter.bpm else "0.6"
-        axes.axvspan(section.start_s, section.end_s, 0, 0.6, facecolor=colour, alpha=0.35)
-        roomy |= {section.start_s} if share > _NAMED_SHARE else set()
-        words = f"{meter.label}\n{describe_meter(meter)}" if share > _NAMED_SHARE else meter.label
-        if share > _NAMED_SHARE / 6:
-            middle_s = (section.start_s + section.end_s) / 2
-            axes.text(middle_s, 0.29, words, ha="center", va="center", size=9)
-    for event in analysis.modulations:
-        if event.at in roomy:
-            words = named(event).replace(", ", "\n")
-            axes.text(event.at, 0.64, words, ha="center", va="bottom", size=8, color=_CHANGE)
+    """Drawn last, when the panel's width is known. Each section says as much as it has room for."""
     axes.set_ylim(0, 1)
     axes.set_axis_off()
+    axes.figure.draw_without_rendering()
+    pixels_per_s = axes.bbox.width / analysis.duration_s
+    labels = list(dict.fromkeys(section.meter.label for section in analysis.sections))
+    style = {"ha": "center", "va": "center", "size": 9, "in_layout": False}
+    for section in analysis.sections:
+        meter, length_s = section.meter, section.end_s - section.start_s
+        colour = f"C{labels.index(meter.label) % 10}" if meter.bpm else "0.6"
+        axes.axvspan(section.start_s, section.end_s, 0, 0.6, facecolor=colour, alpha=0.35)
+        for more in (f"\n{describe_meter(meter)}", f"\n{signature(meter)}", ""):
+            text = axes.text(section.start_s + length_s / 2, 0.29, meter.label + more, **style)
+            if width_of(text) + _MARGIN_PIXELS < length_s * pixels_per_s:
+                break
+            text.remove()
+    lengths_s = {section.start_s: section.end_s - section.start_s for section in analysis.sections}
+    style |= {"va": "bottom", "size": 8, "color": _CHANGE}
+    keep_apart(
+        axes.text(event.at, 0.64, named(event).replace(", ", "\n"), **style)
+        for event in sorted(analysis.modulations, key=lambda event: -lengths_s[event.at])
+    )
 
 
 def _draw_metergram(axes: Any, analysis: Analysis) -> None:

@@ -11,11 +11,12 @@ from rich.table import Table
 import rtmeter
 from rtmeter.events import ModulationEvent
 from rtmeter.offline.result import Analysis, Section
-from rtmeter.outputs.wording import (
+from rtmeter.wording import (
     clock_time,
     describe_levels,
     describe_meter,
     note_values,
+    reached_by,
     signature,
 )
 
@@ -39,18 +40,21 @@ def named(change: ModulationEvent) -> str:
 
 
 def summary_table(analysis: Analysis) -> Table:
+    """A recording of several songs gets a column for their numbers."""
     headings = "From", "", "Metre", "BPM", "Levels", "Reliability", "Reached by"
-    table = Table(*headings, box=None, pad_edge=False)
+    is_set = any((section.song or 0) > 1 for section in analysis.sections)
+    table = Table(*["Song"] * is_set, *headings, box=None, pad_edge=False)
     for section, change in with_modulations(analysis):
         meter = section.meter
         table.add_row(
+            *[str(section.song or "")] * is_set,
             clock_time(section.start_s),
             meter.label,
             signature(meter),
             f"{meter.bpm:.1f}" if meter.bpm else "",
             describe_levels(meter) if meter.levels else "",
             f"{section.reliability:.2f}",
-            named(change) if change else "",
+            reached_by(change) if change else "",
         )
     return table
 
@@ -63,11 +67,12 @@ def csv_text(analysis: Analysis) -> str:
             key: " ".join(map(str, value)) if isinstance(value, list) else value
             for key, value in section.to_dict().items()
         }
+        song = row.pop("song")  # last, so that no released column moves
         rates_bpm = (change.after.bpm or 0, change.before.bpm or 0) if change else (0, 0)
         row["modulation"] = change and change.type
         row["pivot"] = change and change.to_dict()["pivot"]
         row["ratio"] = round(rates_bpm[0] / rates_bpm[1], 3) if all(rates_bpm) else None
-        rows.append(row | {"format": EXPORT_FORMAT})
+        rows.append(row | {"format": EXPORT_FORMAT, "song": song})
     text = io.StringIO()
     writer = csv.DictWriter(text, rows[0])
     writer.writeheader()

@@ -1,4 +1,4 @@
-"""An analysis as a MIDI file whose bar lines fall on the recording's downbeats."""
+"""A tempo map whose bar lines fall on the recording's downbeats, and a MIDI file of it."""
 
 import io
 import math
@@ -14,17 +14,21 @@ from rtmeter.offline.result import Analysis
 
 _QUARTER_TICKS = 960
 _GAP_BEATS = 1.6
-_LEAST_GAP_S = 0.004
+_SHORTEST_BAR_S = 0.016  # one of 1/16 at under 960 BPM, which is as far as DAWs go
 _FILLER_BEAT_S = 0.5
 _HIGH_BLOCK, _LOW_BLOCK, _DRUMS = 76, 77, 9
 
 
 @dataclass(frozen=True, slots=True)
-class _Bar:
+class Bar:
     starts_s: list[float]
     end_s: float
     beat_ticks: int
     is_heard: bool = True
+
+    @property
+    def beat_quarters(self) -> float:
+        return self.beat_ticks / _QUARTER_TICKS
 
     @property
     def signature(self) -> tuple[int, int]:
@@ -33,19 +37,20 @@ class _Bar:
         return len(self.starts_s), 4 * _QUARTER_TICKS // self.beat_ticks
 
 
-def _filler(start_s: float, end_s: float) -> Iterator[_Bar]:
+def _filler(start_s: float, end_s: float) -> Iterator[Bar]:
     """Bars for time with no beat, near 120 BPM so that any DAW takes their tempo."""
-    length_s = end_s - start_s
-    if length_s < _LEAST_GAP_S:
+    if end_s - start_s < _SHORTEST_BAR_S / 2:
         return
-    halvings = min(max(round(math.log2(_FILLER_BEAT_S / length_s)), 0), 4)
-    edges_s = np.linspace(start_s, end_s, max(round(length_s / _FILLER_BEAT_S), 1) + 1).tolist()
+    length_s = max(end_s - start_s, _SHORTEST_BAR_S)
+    halvings = min(max(round(math.log2(_FILLER_BEAT_S / length_s)), 0), 2)
+    count = max(round(length_s / _FILLER_BEAT_S), 1)
+    edges_s = np.linspace(start_s, start_s + length_s, count + 1).tolist()
     for first in range(0, len(edges_s) - 1, 4):
         *starts_s, last_s = edges_s[first : first + 5]
-        yield _Bar(starts_s, last_s, _QUARTER_TICKS >> halvings, is_heard=False)
+        yield Bar(starts_s, last_s, _QUARTER_TICKS >> halvings, is_heard=False)
 
 
-def _bars(analysis: Analysis) -> Iterator[_Bar]:
+def bars_of(analysis: Analysis) -> Iterator[Bar]:
     beats, sections, done_s = analysis.beats, analysis.sections, 0.0
     sections_s = [section.start_s for section in sections]
     starts_s: list[float] = []
@@ -57,7 +62,7 @@ def _bars(analysis: Analysis) -> Iterator[_Bar]:
         yield from _filler(done_s, starts_s[0])
         done_s = beats[i + 1].at if runs_on else beat.at + 60 / beat.bpm
         is_compound = sections[bisect_right(sections_s, beat.at) - 1].meter.subdivision == 3
-        yield _Bar(starts_s, done_s, _QUARTER_TICKS * 3 // 2 if is_compound else _QUARTER_TICKS)
+        yield Bar(starts_s, done_s, _QUARTER_TICKS * 3 // 2 if is_compound else _QUARTER_TICKS)
         starts_s = []
     yield from _filler(done_s, max(analysis.duration_s, done_s + _FILLER_BEAT_S))
 
@@ -67,14 +72,14 @@ def midi_bytes(analysis: Analysis) -> bytes:
     conductor = [(0, mido.MetaMessage("text", text=f"rtmeter tempo map, format {EXPORT_FORMAT}"))]
     clicks = [(0, mido.MetaMessage("track_name", name="Click"))]
     ticks, times_s, signature = [0], [0.0], None
-    for bar in _bars(analysis):
+    for bar in bars_of(analysis):
         if bar.signature != signature:
             upper, lower = signature = bar.signature
             message = mido.MetaMessage("time_signature", numerator=upper, denominator=lower)
             conductor.append((ticks[-1], message.copy(clocks_per_click=bar.beat_ticks // 40)))
         for place, end_s in enumerate([*bar.starts_s[1:], bar.end_s]):
             # Each tempo aims at the beat's true end, so rounding never adds up.
-            tick, quarters = ticks[-1], bar.beat_ticks / _QUARTER_TICKS
+            tick, quarters = ticks[-1], bar.beat_quarters
             quarter_us = max(round(1e6 * (end_s - times_s[-1]) / quarters), 1)
             conductor.append((tick, mido.MetaMessage("set_tempo", tempo=quarter_us)))
             if bar.is_heard:

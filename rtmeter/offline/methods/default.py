@@ -1,94 +1,78 @@
-"""Our method: sections from the bars and the tempo steps, kept if the other evidence agrees."""
+"""Our method: the live tracker's HMM, decoded with hindsight.
+
+The bars and the steps in tempo give every boundary that the best path could have. The weakest is
+taken out for as long as the HMM, which has now heard both sides, is against one.
+"""
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cache
 from itertools import pairwise
 
 import numpy as np
 from scipy.special import expit
 
-from dsp_kernels.jit import F32
+from rtmeter.configuration import Config
 from rtmeter.offline.bars import Bars
 from rtmeter.offline.beats import Beats, usual_bpm
-from rtmeter.offline.factorise import last_of, lbeta, random_factors
+from rtmeter.offline.evidence import evidence_of
 from rtmeter.offline.methods.segmentation import Segmentation, Span, labelled
-from rtmeter.offline.methods.thesis import decode_states
-from rtmeter.offline.settings import AnalysisSettings, ThesisSettings
-from rtmeter.offline.spectra import HOP_S, Spectra
-from rtmeter.tracking.belief import Belief
-from rtmeter.tracking.metre import BAR, BAR_LENGTHS, DIVISIONS, FREE, TEMPO
-from rtmeter.tracking.periodicity import STEP_S
+from rtmeter.tracking.features.autocorrelation import STEP_FRAMES, STEP_S
+from rtmeter.tracking.features.frame import FRAME_HZ
+from rtmeter.tracking.networks.metre import DIVISIONS
+from rtmeter.tracking.observations import Observations
+from rtmeter.tracking.sections import hmm
+from rtmeter.tracking.sections.belief import STEP, Belief
+from rtmeter.tracking.sections.songs import Songs
 
-# The NMF sees a coarser metergram, a few minutes at a time, so that a long set has enough.
-_ROWS, _BINS, _BLOCK_COLUMNS, _RANK, _ITERATIONS, _ALPHA = 3, 4, 400, 6, 40, 4.0
-_COLUMN_S = _ROWS * HOP_S
-_SIDE_S = 10.0
 _EDGE_BEATS = 8
+_LAGS_S = (2.0, 3.0, 4.0, 5.0, 6.0, 7.0)  # after a boundary, at which the HMM is asked
+_NEAR_S, _USUAL_S = 2.5, 15.0
+_LEVEL_STEPS = 50  # of the song before a gap, which give its level
+_CERTAIN = 1000.0
 
 
-@dataclass(frozen=True, slots=True)
-class Clues:
-    """All that the boundaries are judged by. ``sensed`` is from ``sensed_changes``."""
-
-    beats: Beats
-    bars: Bars
-    sensed: F32
-    duration_s: float
-
-
-def segment(
-    clues: Clues, spectra: Spectra, settings: AnalysisSettings, thesis: ThesisSettings
-) -> Segmentation:
-    activations, decoded = _templates(spectra.metergram, thesis)
-    judge, bars = _Judge(clues, decoded, settings), clues.bars
+def segment(heard: Observations, beats: Beats, bars: Bars, config: Config) -> Segmentation:
+    runs = _Runs(heard, beats, bars, config)
     changes = np.flatnonzero((np.diff(bars.lengths) != 0) | (np.diff(bars.divisions) != 0)) + 1
     downbeats = np.flatnonzero(bars.places == 0)
     steps = {
-        int(downbeats[np.abs(downbeats - step).argmin()])
-        for step in clues.beats.steps
-        if downbeats.size
+        int(downbeats[np.abs(downbeats - step).argmin()]) for step in beats.steps if downbeats.size
     }
     edges = sorted({0, *changes.tolist(), *steps, len(bars.lengths)})
-    log_odds = cache(judge.log_odds)
+    log_odds = cache(runs.log_odds)
     while len(edges) > 2:
         odds = [log_odds(*edges[i : i + 3]) for i in range(len(edges) - 2)]
-        if min(odds) > 0:
+        if min(odds) > config.tracker.caution:
             break
         del edges[1 + odds.index(min(odds))]
-    edges_s = [0.0, *clues.beats.times_s[edges[1:-1]].tolist(), clues.duration_s]
     spans = []
     for i, (first, end) in enumerate(pairwise(edges)):
-        belief = judge.belief(first, end)
+        belief, start_s = runs.belief(first, end), runs.times_s.item(first) * (i > 0)
         sure = float(expit(log_odds(*edges[i - 1 : i + 2]))) if i else 1.0
-        drift = tuple(judge.edge_bpm(first, end, side) / (belief.bpm or 1) for side in (0, 1))
-        spans.append(Span(edges_s[i], edges_s[i + 1], belief.meter(""), sure, (drift[0], drift[1])))
-    return Segmentation(labelled(spans), activations)
+        early, late = (runs.edge_bpm(first, end, side) / (belief.bpm or 1) for side in (0, 1))
+        span = Span(start_s, runs.times_s.item(end), belief.meter(""), sure, (early, late))
+        spans.append(replace(span, is_between_songs=runs.is_between_songs(first, end)))
+    return Segmentation(labelled(spans), runs.activations)
 
 
-def _templates(metergram: F32, thesis: ThesisSettings) -> tuple[F32, F32]:
-    """L-beta NMF's activations, and for each column the template that the HMM chose."""
-    coarse = np.add.reduceat(metergram, np.arange(0, metergram.shape[1], _BINS), axis=1)
-    coarse = np.add.reduceat(coarse, np.arange(0, len(coarse), _ROWS)).T / _ROWS + np.float32(1e-6)
-    activations, decoded = [], []
-    for block in np.array_split(coarse, math.ceil(coarse.shape[1] / _BLOCK_COLUMNS), axis=1):
-        data = np.ascontiguousarray(block, np.float32)
-        start = random_factors(data, _RANK, thesis.seed)
-        templates, active = last_of(lbeta(data, start, _ALPHA), _ITERATIONS)
-        activations.append(active)
-        decoded.append((templates / templates.sum(0)).T[decode_states(active, 0.5)])
-    return np.hstack(activations), np.vstack(decoded)
+class _Runs:
+    """Runs of beats, and the boundaries between them. Each argument is the index of a beat."""
 
-
-class _Judge:
-    """Weighs the boundary between two runs of beats. Each argument is the index of a beat."""
-
-    def __init__(self, clues: Clues, decoded: F32, settings: AnalysisSettings) -> None:
-        self._clues, self._decoded, self._settings = clues, decoded, settings
-        self._times_s = np.append(clues.beats.times_s, clues.duration_s)
+    def __init__(self, heard: Observations, beats: Beats, bars: Bars, config: Config) -> None:
+        self._beats, self._bars, self._config = beats, bars, config
+        evidence = evidence_of(heard, beats, bars, config)
+        self._evidence = np.concatenate([np.zeros(hmm.WINDOW_STEPS, STEP), evidence])
+        self._frames = heard.frames[STEP_FRAMES - 1 :: STEP_FRAMES]
+        self._powers = heard.power[: len(evidence) * STEP_FRAMES].reshape(-1, STEP_FRAMES).mean(1)
+        # With hindsight a metre is already named, and is followed from its first beat.
+        unnamed = replace(config.hmm, new_naming=(0, 0, 0), uncounted=0, unfollowed=0)
+        self._weights = hmm.weights_of(unnamed)
+        self.activations = np.ascontiguousarray(evidence["activations"].T)
+        self.times_s = np.append(beats.times_s, len(heard.power) / FRAME_HZ)
 
     def belief(self, first: int, end: int) -> Belief:
-        bars, periods_s = self._clues.bars, self._clues.beats.periods_s[first:end]
+        bars, periods_s = self._bars, self._beats.periods_s[first:end]
         lengths = bars.lengths[first:end]
         length = int(np.bincount(lengths, periods_s).argmax())
         if not length:
@@ -99,60 +83,63 @@ class _Judge:
 
     def edge_bpm(self, first: int, end: int, side: int) -> float:
         """The tempo at a run's start (side 0) or end, unless it is far from the run's own."""
-        periods_s = self._clues.beats.periods_s[first:end]
+        periods_s = self._beats.periods_s[first:end]
         edge_bpm = usual_bpm(periods_s[-_EDGE_BEATS:] if side else periods_s[:_EDGE_BEATS])
         own_bpm = self.belief(first, end).bpm or edge_bpm
         return edge_bpm if abs(math.log(edge_bpm / own_bpm)) < 0.25 else own_bpm
 
+    def is_between_songs(self, first: int, end: int) -> bool:
+        """Whether a run has no metre, and opens or closes the recording or would end a song."""
+        count, settings = len(self._bars.lengths), self._config.tracker
+        if self.belief(first, end).bpm:
+            return False
+        if first == 0 or end == count:
+            return True
+        before, after = max(first - _EDGE_BEATS, 0), min(end + _EDGE_BEATS, count)
+        old = self.belief(before, first)
+        is_another = old.is_unrelated_to(self.belief(end, after))
+        start, stop = (self.times_s[[first, end]] / STEP_S).astype(int).tolist()
+        songs = Songs(settings)
+        songs.start(0.0)
+        songs.bar_s = 60 * old.beats_per_bar / (old.bpm or 1)
+        for step in range(max(start - _LEVEL_STEPS, 0), min(stop, len(self._powers))):
+            songs.hear(step * STEP_S, self._frames[step], self._powers.item(step), step < start)
+            if step >= start and (songs.is_over or (songs.has_paused and is_another)):
+                return True
+        return False
+
     def log_odds(self, first: int, edge: int, end: int) -> float:
         """Very low if the two runs have one metre, or either is too short."""
-        settings, times_s, runs = self._settings, self._times_s, ((first, edge), (edge, end))
+        settings, runs = self._config.analysis, ((first, edge), (edge, end))
         old, new = (self.belief(*run) for run in runs)
         if old.bpm and new.bpm:
-            old = Belief(self.edge_bpm(first, edge, 1), old.beats_per_bar, old.divisions)
-            new = Belief(self.edge_bpm(edge, end, 0), new.beats_per_bar, new.divisions)
-        if not (kinds := old.changes_to(new)):
-            return -1000.0
-        at_s = times_s[edge]
-        near = slice(max(round((at_s - 1) / STEP_S), 0), round((at_s + 1) / STEP_S))
-        sensed = math.sqrt(self._clues.sensed[near, kinds].max(initial=0))
-        for belief, (a, b) in zip((old, new), runs, strict=True):
+            old = replace(old, bpm=self.edge_bpm(first, edge, 1))
+            new = replace(new, bpm=self.edge_bpm(edge, end, 0))
+        if not old.changes_to(new):
+            return -_CERTAIN
+        lengths_s: list[float] = np.diff(self.times_s[[first, edge, end]]).tolist()
+        is_gap = False
+        for belief, run, length_s in zip((old, new), runs, lengths_s, strict=True):
+            is_gap |= (is_own_gap := self.is_between_songs(*run))
+            is_inner_gap = is_own_gap and run[0] > 0 and run[1] < len(self._bars.lengths)
             least_s = settings.shortest_s if belief.bpm else settings.shortest_free_s
-            if (length_s := float(times_s[b] - times_s[a])) < least_s:
-                return -500 + length_s + sensed
-        low, high = np.searchsorted(times_s, [at_s - _SIDE_S, at_s + _SIDE_S])
-        sides = slice(min(max(first, low), edge - 1), edge), slice(edge, min(end, high))
-        columns = (np.minimum(times_s[side] / _COLUMN_S, len(self._decoded) - 1) for side in sides)
-        before, after = (self._decoded[column.astype(int)].mean(0) for column in columns)
-        metred = [side for side, belief in zip(sides, (old, new), strict=True) if belief.bpm]
-        novelty = math.sqrt(max(1 - np.sqrt(before * after).sum(), 0))
-        support = min(float(self._clues.beats.heights[side].mean()) for side in metred)
-        contrast = max(self._contrast(old, new, sides, kind) for kind in kinds)
-        return (
-            settings.sensed_weight * sensed
-            + settings.novelty_weight * novelty
-            + settings.support_weight * support
-            + settings.contrast_weight * contrast
-            - settings.octave_cost * old.is_octave_of(new)
-            - settings.threshold
-        )
+            if length_s < least_s and not is_inner_gap:
+                # A scrap of metre joins the music beside it, and not the time with none.
+                return length_s - _CERTAIN / 2 + settings.shortest_s * (not (old.bpm and new.bpm))
+        if is_gap:
+            return _CERTAIN
+        lasted = settings.lasting_weight * math.log(min(*lengths_s, _USUAL_S) / _USUAL_S)
+        return self._heard_odds(first, edge, old, new) + lasted + settings.hindsight_odds
 
-    def _contrast(self, old: Belief, new: Belief, sides: tuple[slice, slice], kind: int) -> float:
-        """How clearly each metre wins on its own side, from 0 to 1."""
-        bars = self._clues.bars
-        if kind == FREE:
-            return 1.0
-        if kind == TEMPO:
-            logs = [np.log(self._clues.beats.periods_s[side]) for side in sides]
-            wander = max(float(np.median(np.abs(x - np.median(x)))) for x in logs)
-            step = abs(math.log((new.bpm or 1) / (old.bpm or 1)))
-            return step / (step + 5 * wander)
-        if kind == BAR:
-            shares, pair = (
-                bars.length_shares,
-                [b.beats_per_bar - BAR_LENGTHS[0] for b in (old, new)],
-            )
-        else:
-            shares, pair = bars.division_shares, [DIVISIONS.index(b.divisions) for b in (old, new)]
-        was, now = (shares[side][:, pair].mean(0) for side in sides)
-        return max(float(min(was[0] - was[1], now[1] - now[0])), 0.0)
+    def _heard_odds(self, first: int, edge: int, old: Belief, new: Belief) -> float:
+        """The HMM's best log odds of a change near ``edge``, at any of the lags."""
+        best, steps = -_CERTAIN / 4, len(self._evidence) - hmm.WINDOW_STEPS
+        for lag_s in _LAGS_S:
+            step = min(round((self.times_s[edge] + lag_s) / STEP_S), steps)
+            window = self._evidence[step : step + hmm.WINDOW_STEPS]
+            held_steps = step - round(self.times_s[first] / STEP_S)
+            if rival := hmm.rival_of(window, old, held_steps, hmm.Section(new)):
+                by_age = hmm.log_odds(rival, self._weights)
+                is_near = np.abs(hmm.AGES_S[: by_age.size] - lag_s) < _NEAR_S
+                best = max(best, float(np.logaddexp.reduce(by_age[is_near])))
+        return best

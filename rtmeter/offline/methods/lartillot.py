@@ -11,13 +11,13 @@ from statistics import median
 import numpy as np
 
 from dsp_kernels.jit import F32
+from rtmeter.configuration.offline import LartillotSettings
 from rtmeter.events import Meter
 from rtmeter.offline.accentuation import Lag, periodicities
 from rtmeter.offline.levels import meter_from
+from rtmeter.offline.metergram import HOP_S
 from rtmeter.offline.methods.segmentation import Segmentation, Span, labelled
-from rtmeter.offline.settings import LartillotSettings
-from rtmeter.offline.spectra import HOP_S
-from rtmeter.tracking.hierarchy import heaviest_chain
+from rtmeter.tracking.features.hierarchy import heaviest_chain
 
 _FIRST_OFF, _LATER_OFF = 0.02, 0.1  # how far from whole a new layer's ratio may be
 _SAME_SHARE = 0.02

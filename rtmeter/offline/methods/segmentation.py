@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from dsp_kernels.jit import F32, F64
 from rtmeter.events import Meter
-from rtmeter.tracking.classify import classify, section_label
+from rtmeter.tracking.sections.classes import classify, section_label
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,6 +16,7 @@ class Span:
     meter: Meter
     confidence: float = 0.5  # that a modulation opens it
     drift: tuple[float, float] = (1.0, 1.0)
+    is_between_songs: bool = False  # or before the first, or after the last
 
 
 @dataclass(frozen=True, slots=True)

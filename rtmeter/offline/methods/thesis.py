@@ -13,14 +13,14 @@ from scipy.signal import argrelmax
 
 from dsp_kernels.jit import F32, F64, I64
 from dsp_kernels.viterbi import best_states
-from rtmeter.offline import factorise
+from rtmeter.configuration.offline import ThesisSettings
+from rtmeter.offline import nmf as factorise
 from rtmeter.offline.beats import Beats
-from rtmeter.offline.factorise import Factors, kl_error, last_of, random_factors
 from rtmeter.offline.levels import hierarchy_of, meter_from
+from rtmeter.offline.metergram import HOP_S, Spectra
 from rtmeter.offline.methods.segmentation import Segmentation, Span, labelled
-from rtmeter.offline.settings import ThesisSettings
-from rtmeter.offline.spectra import HOP_S, Spectra
-from rtmeter.tracking.classify import section_label
+from rtmeter.offline.nmf import Factors, kl_error, last_of, random_factors
+from rtmeter.tracking.sections.classes import section_label
 
 _FAINTEST = np.float32(1e-9)
 

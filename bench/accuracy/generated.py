@@ -1,0 +1,80 @@
+"""Training examples as annotated tracks. They have far more changes of each kind than a corpus."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from bench.training.examples import Example, Examples
+from bench.training.material import DIVISIONS
+from rtmeter.evaluation.annotations import Annotations, Section
+from rtmeter.tracking.features.autocorrelation import STEP_FRAMES, Autocorrelation
+from rtmeter.tracking.features.frame import ACCENTS_AT, FEATURES, FRAME_HZ, OUTPUTS
+from rtmeter.tracking.features.superflux import GROUPS
+from rtmeter.tracking.networks.accents import Accents
+from rtmeter.tracking.networks.metre import MetreOutputs, MetreReader
+from rtmeter.tracking.observations import Observations
+from rtmeter.tracking.sections.belief import Belief
+from rtmeter.tracking.sections.classes import classify
+
+_LENGTH_S = 44
+_KINDS = ("made", "take", "made", "take", "song", "made", "loop", "take")
+
+
+def _observed(example: Example) -> Observations:
+    count, row = len(example.flux), np.zeros(ACCENTS_AT + OUTPUTS, np.float32)
+    rows = np.hstack([example.features, example.chroma, np.zeros((count, OUTPUTS), "f4")])
+    accents, lags, reader = (
+        Accents(row[:FEATURES], row[ACCENTS_AT:]),
+        Autocorrelation(),
+        MetreReader(),
+    )
+    for each in rows:
+        row[:] = each
+        accents.step()
+        each[:] = row
+    steps = []
+    for step in rows.reshape(count // STEP_FRAMES, STEP_FRAMES, -1):
+        lags.push(step)
+        reader.push(lags.lags, lags.loudness)
+        steps.append([values.copy() for values in reader.outputs])
+    metre = MetreOutputs(*map(np.array, zip(*steps, strict=True)))
+    return Observations(rows[:, GROUPS:].copy(), np.ones(count, "f4"), example.flux, metre)
+
+
+def _belief(beat: np.void) -> Belief:
+    divisions = DIVISIONS[beat["written"] if beat["written"] >= 0 else max(beat["heard"], 0)]
+    return (
+        Belief(float(beat["bpm"]), int(beat["per_bar"]), divisions) if beat["per_bar"] else Belief()
+    )
+
+
+def _annotations(example: Example) -> Annotations | None:
+    """None if a change may or may not be one, or comes too near either end to be judged."""
+    beats, changes = example.beats, example.changes
+    firsts = [0, *np.flatnonzero(changes.any(1) & (beats["start_s"] < _LENGTH_S)).tolist()]
+    edges_s = [0.0, *beats["start_s"][firsts[1:]].tolist(), _LENGTH_S]
+    if min(np.diff(edges_s)) < 7 or any(changes[first].max() < 1 for first in firsts[1:]):
+        return None
+    sections, known = [], []
+    for first, span_s in zip(firsts, pairwise(edges_s), strict=True):
+        old, new = _belief(beats[first - 1]), _belief(beats[first])
+        known += [new] * all(other.changes_to(new) for other in known)
+        label = next(str(i) for i, other in enumerate(known) if not other.changes_to(new))
+        is_exact = first and beats["written"][first - 1 : first + 1].min() >= 0
+        kind = classify(old.meter(""), new.meter("")).type if is_exact else ""
+        sections.append(Section(*span_s, label, new.bpm, kind))
+    return Annotations(sections=tuple(sections))
+
+
+def generate(clips: Path, count: int) -> Iterator[tuple[str, Observations, Annotations]]:
+    examples, rng = Examples(clips), np.random.default_rng(0)
+    for number in range(count):
+        kind, truth = _KINDS[number % len(_KINDS)], None
+        while truth is None:
+            example = examples.draw(
+                _LENGTH_S * FRAME_HZ, rng, edit_share=0.7, kind=kind, scene="song"
+            )
+            truth = _annotations(example)
+        yield f"{kind}{number}", _observed(example), truth

@@ -1,0 +1,59 @@
+"""Keys that were released and no longer act. They still load, and read as their last defaults."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from typing import Any
+
+_ByKind = tuple[float, float, float, float, float]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class RetiredBars:
+    count_weight: float = 0.01
+    repeat_weights: tuple[float, float, float, float] = (0.37, 2.78, 1.29, 0.78)
+    repeat_keep: float = 0.85
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class RetiredChanges:
+    thresholds: _ByKind = (1.98, -0.18, 1.48, 3.18, 0.4)
+    change_weights: _ByKind = (0.18, 0.56, 0.4, 0.4, 0.32)
+    contrast_weights: _ByKind = (0.76, 0.83, 0.79, 1.03, 0.2)
+    any_change_weight: float = 0.29
+    agreement_weight: float = 2.73
+    lasted_weight: float = 0.08
+    steadiness_weight: float = 4.58
+    clarity_weight: float = 2.3
+    novelty_weight: float = 1.17
+    new_template_weight: float = 0.26
+    known_weight: float = 1.54
+    octave_weight: float = -2.32
+    frozen_logit: float = 1.0
+    new_tempo_logit: float = 1.0
+    least_age_s: float = 2.8
+    counted_share: float = 0.7
+    patience_s: float = 3.5
+    shortest_s: float = 4.0
+    known_odds: float = 4.0
+    template_odds: float = 10.0
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class RetiredAnalysis:
+    repeat_weight: float = 0.9
+    next_bar_share: float = 0.3
+    threshold: float = 6.2
+    sensed_weight: float = 5.0
+    novelty_weight: float = 2.0
+    support_weight: float = 3.0
+    contrast_weight: float = 4.0
+    octave_cost: float = 1.5
+
+
+def idle_keys(config: Any) -> Iterator[str]:
+    """The retired keys that have been given a value of the user's own."""
+    retired = {"bars": RetiredBars, "changes": RetiredChanges, "analysis": RetiredAnalysis}
+    for section, keys in retired.items():
+        for key in fields(keys):
+            if getattr(getattr(config, section), key.name) != key.default:
+                yield f"{section}.{key.name}"

@@ -1,0 +1,176 @@
+"""The tracker's sections of the config. ``config/default.toml`` explains each key."""
+
+from dataclasses import dataclass, field
+
+from rtmeter.configuration.retired import RetiredBars, RetiredChanges
+from rtmeter.errors import RtmeterError
+
+_ByKind = tuple[float, float, float, float, float]
+_WEIGHT = {"range": (0.0, 30.0)}
+
+
+@dataclass(frozen=True, slots=True)
+class TrackerSettings:
+    """``[tracker]``."""
+
+    min_bpm: float = field(metadata={"range": (50.0, 230.0)})
+    max_bpm: float = field(metadata={"range": (50.0, 230.0)})
+    beats_per_bar: tuple[int, ...] = field(metadata={"range": (2, 7)})
+    caution: float = field(metadata={"range": (-4.0, 8.0)})
+    coast_s: float = field(metadata={"range": (1.0, 600.0)})
+    coast_below: float = field(metadata={"range": (0.0, 0.5)})
+    quiet_share: float = field(metadata={"range": (0.1, 1.0)})
+    silent_share: float = field(metadata={"range": (0.1, 1.0)})
+    rest_bars: float = field(metadata={"range": (0.0, 64.0)})
+    hum_below_db: float = field(metadata={"range": (-90.0, 0.0)})
+    people_s: float = field(metadata={"range": (0.2, 600.0)})
+    pause_s: float = field(metadata={"range": (0.5, 600.0)})
+    silence_db: float = field(metadata={"range": (-140.0, -10.0)})
+
+    @property
+    def silent_power(self) -> float:
+        return 10 ** (self.silence_db / 10)
+
+    def __post_init__(self) -> None:
+        if self.max_bpm < self.min_bpm:
+            raise RtmeterError("tracker.max_bpm is below tracker.min_bpm: swap them")
+        if not self.beats_per_bar:
+            raise RtmeterError("tracker.beats_per_bar is empty: list the bar lengths to expect")
+
+
+@dataclass(frozen=True, slots=True)
+class PulseSettings:
+    """``[pulse]``."""
+
+    lead_ms: float = field(metadata={"range": (20.0, 200.0)})
+    jitter_ms: float = field(metadata={"range": (1.0, 100.0)})
+    drift: float = field(metadata={"range": (0.0, 0.2)})
+    jump_anywhere: float = field(metadata={"range": (0.0, 0.01)})
+    jump_on_beat: float = field(metadata={"range": (0.0, 0.5)})
+    beat_weight: float = field(metadata={"range": (0.0, 2.0)})
+    phase_weight: float = field(metadata={"range": (0.0, 2.0)})
+    tempo_weight: float = field(metadata={"range": (0.01, 2.0)})
+    tilt: float = field(metadata={"range": (-4.0, 4.0)})
+    narrowness: float = field(metadata={"range": (0.0, 8.0)})
+    settled_logit: float = field(metadata={"range": (-10.0, 10.0)})
+    other_tempi: float = field(metadata={"range": (0.0001, 1.0)})
+    redraw_mass: float = field(metadata={"range": (0.0, 1.0)})
+    new_tempo_mass: float = field(metadata={"range": (0.0, 1.0)})
+    faintest_beat: float = field(metadata={"range": (0.0, 1.0)})
+    faintest_onsets: float = field(metadata={"range": (0.0, 0.9)})
+    octave_hold_s: float = field(metadata={"range": (0.0, 100_000.0)})
+    hint_odds: float = field(metadata={"range": (1.0, 10_000.0)})
+    octave_lead: float = field(metadata={"range": (0.0, 1000.0)})
+    memory_s: float = field(metadata={"range": (1.0, 1000.0)})
+    forget_logit: float = field(metadata={"range": (-10.0, 10.0)})
+    octave_logit: float = field(metadata={"range": (-10.0, 10.0)})
+    sure_confidence: float = field(metadata={"range": (0.0, 1.0)})
+
+
+@dataclass(frozen=True, slots=True)
+class BarSettings(RetiredBars):
+    """``[bars]``."""
+
+    downbeat_weight: float = field(metadata={"range": (0.0, 4.0)})
+    length_weight: float = field(metadata={"range": (0.01, 4.0)})
+    accent_weight: float = field(metadata={"range": (0.0, 4.0)})
+    trust_weight: float = field(metadata=_WEIGHT)
+    trust_miss: float = field(metadata={"range": (0.001, 1.0)})
+    downbeat_floor: float = field(metadata={"range": (0.0001, 0.5)})
+    six_eight_bias: float = field(metadata={"range": (-30.0, 30.0)})
+    six_eight_weight: float = field(metadata=_WEIGHT)
+    regrouped_odds: float = field(metadata={"range": (1.0, 100_000.0)})
+    length_biases: tuple[float, float, float, float, float, float] = field(
+        metadata={"range": (-30.0, 30.0)}
+    )
+    switch: float = field(metadata={"range": (0.0001, 0.5)})
+    slip: float = field(metadata={"range": (0.0001, 0.2)})
+    place_odds: float = field(metadata={"range": (1.0, 100.0)})
+    unmarked_odds: float = field(metadata={"range": (1.0, 1000.0)})
+    hold_odds: float = field(metadata={"range": (1.0, 100.0)})
+
+
+@dataclass(frozen=True, slots=True)
+class MetergramSettings:
+    """``[metergram]``."""
+
+    windows_s: tuple[float, ...] = field(metadata={"range": (1.0, 10.0)})
+    least_fit: float = field(metadata={"range": (0.0, 0.99)})
+    peaks_weight: float = field(metadata={"range": (0.0, 10.0)})
+
+    def __post_init__(self) -> None:
+        if not 1 <= len(self.windows_s) <= 4:
+            raise RtmeterError("metergram.windows_s has no length, or too many: list one to four")
+
+
+@dataclass(frozen=True, slots=True)
+class ConfidenceSettings:
+    """``[confidence]``."""
+
+    bias: float = field(metadata={"range": (-30.0, 30.0)})
+    metred_weight: float = field(metadata=_WEIGHT)
+    agreement_weight: float = field(metadata=_WEIGHT)
+    mass_weight: float = field(metadata=_WEIGHT)
+    support_weight: float = field(metadata=_WEIGHT)
+    entropy_weight: float = field(metadata={"range": (-30.0, 0.0)})
+
+
+@dataclass(frozen=True, slots=True)
+class ChangeSettings(RetiredChanges):
+    """``[changes]``."""
+
+    unsettled_logit: float = field(metadata={"range": (-10.0, 10.0)})
+    revise_s: float = field(metadata={"range": (0.2, 30.0)})
+    most_recalled: int = field(metadata={"range": (1, 64)})
+
+
+@dataclass(frozen=True, slots=True)
+class SetlistSettings:
+    """``[setlist]``."""
+
+    tempo_share: float = field(metadata={"range": (0.01, 0.3)})
+    phrase_bars: int = field(metadata={"range": (1, 64)})
+    most_rounds: int = field(metadata={"range": (0, 1000)})
+    trust: float = field(metadata=_WEIGHT)
+    heard_s: tuple[float, float] = field(metadata={"range": (1.0, 16.0)})
+    bar_heard_s: tuple[float, float] = field(metadata={"range": (1.0, 16.0)})
+    tempo_odds: float = field(metadata={"range": (1.0, 1e6)})
+    staying_odds: float = field(metadata=_WEIGHT)
+    coming_odds: float = field(metadata=_WEIGHT)
+    bar_odds: float = field(metadata=_WEIGHT)
+
+
+@dataclass(frozen=True, slots=True)
+class HmmSettings:
+    """``[hmm]``: the weight of each sign in ``tracking.sections.hmm``."""
+
+    bias: _ByKind
+    change: _ByKind
+    contrast: _ByKind
+    age: float
+    sensed_age: float
+    lag: _ByKind
+    bar_line: float
+    beat_seam: float
+    bar_seam: float
+    unrest: float
+    tenure: float
+    steadiness: float
+    agreement: float
+    known: float
+    simple_ratio: float
+    octave: float
+    small_step: float
+    any_change: float
+    clarity: float
+    unfollowed: float
+    lasted: float
+    glide: float
+    disorder: float
+    beatless: float
+    novelty: float
+    recall: float
+    unsettled: float
+    uncounted: float
+    new_naming: tuple[float, float, float]
+    known_naming: tuple[float, float, float]

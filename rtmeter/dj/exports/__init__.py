@@ -1,0 +1,1 @@
+"""A crate as files for spreadsheets and DJ programs."""

@@ -1,0 +1,79 @@
+"""What the exports for DJ programs share."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from xml.etree import ElementTree
+
+from rtmeter.configuration.dj import DjSettings
+from rtmeter.dj.cues import Cue
+from rtmeter.dj.entry import Entry
+from rtmeter.dj.markers import Marker
+from rtmeter.errors import RtmeterError
+
+CRATE_FORMAT = 1
+_OUR_MARK = b"<!-- rtmeter crate, format "
+_LIBRARY_ROOTS = (b"<NML", b"<DJ_PLAYLISTS", b"<MASTER_PLAYLIST")
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+@dataclass(frozen=True, slots=True)
+class Track:
+    """``path`` is whole. The markers and cues are where the program should have them."""
+
+    path: Path
+    entry: Entry
+    markers: Sequence[Marker]
+    cues: Sequence[Cue]
+
+    @property
+    def title(self) -> str:
+        return self.entry.tags.title or self.path.stem
+
+
+def tracks_of(entries: Mapping[str, Entry], settings: DjSettings) -> list[Track]:
+    tracks = []
+    for name, entry in entries.items():
+        path = Path(os.path.abspath(name))  # noqa: PTH100, which drops ".." and keeps links
+        markers, cues = entry.markers, entry.cues(settings)
+        if markers and settings.mp3_shift_ms and path.suffix.lower() == ".mp3":
+            shift_s = settings.mp3_shift_ms / 1000
+            markers = [_after_zero(m._replace(at_s=m.at_s + shift_s)) for m in markers]
+            cues = [Cue(max(at_s + shift_s, 0), words) for at_s, words in cues]
+        tracks.append(Track(path, entry, markers, cues))
+    return tracks
+
+
+def _after_zero(marker: Marker) -> Marker:
+    bar_s = marker.beats_per_bar * 60 / marker.bpm
+    return marker._replace(at_s=marker.at_s + bar_s) if marker.at_s < 0 else marker
+
+
+def check_not_a_library(path: Path) -> None:
+    """Refuse the place where Traktor keeps its collection, and any DJ program's own file."""
+    whole = path.resolve()
+    is_traktors = whole.name.lower() == "collection.nml" and "traktor" in whole.parent.name.lower()
+    head = b""
+    if path.is_file():
+        with path.open("rb") as file:
+            head = file.read(1024)
+    if is_traktors or (any(root in head for root in _LIBRARY_ROOTS) and _OUR_MARK not in head):
+        raise RtmeterError(f"{path} is a DJ program's own library: name a new file, and import it")
+
+
+def fits_xml(text: str) -> bool:
+    return not _NOT_XML.search(text)
+
+
+def add(parent: ElementTree.Element, tag: str, **attributes: object) -> ElementTree.Element:
+    """A child. An attribute of None is left out, and what XML cannot hold becomes U+FFFD."""
+    texts = {k: _NOT_XML.sub("\ufffd", str(v)) for k, v in attributes.items() if v is not None}
+    return ElementTree.SubElement(parent, tag, texts)
+
+
+def xml_bytes(root: ElementTree.Element) -> bytes:
+    ElementTree.indent(root)
+    head = b'<?xml version="1.0" encoding="UTF-8"?>\n%s%d -->\n' % (_OUR_MARK, CRATE_FORMAT)
+    return head + ElementTree.tostring(root, "unicode").encode() + b"\n"

@@ -1,0 +1,148 @@
+"""When a receiver is started, stopped and put back on the band's bar line."""
+
+import math
+from typing import Literal
+
+from rtmeter.configuration.sections import ClockSettings
+from rtmeter.events import BeatEvent, ControlEvent, Event, SongEvent
+from rtmeter.live.clock import PULSES_PER_BEAT
+
+Cue = Literal["start", "move"]
+
+_ON_TIME_BEATS = 0.2
+# Song Position Pointer counts sixteenths in 14 bits.
+_SONG_PULSES = (1 << 14) * PULSES_PER_BEAT // 4
+
+
+class Transport:
+    """Follows events, and a receiver that counts its own bars. It sends nothing itself.
+
+    Lengths are in MIDI clocks. Its output's thread changes it, and views may read it.
+    """
+
+    def __init__(
+        self,
+        settings: ClockSettings,
+        *,
+        mode: str = "songs",
+        realign: bool | str = "auto",
+        pattern_pulses: int = 4 * PULSES_PER_BEAT,
+        slack_pulses: float = 1,
+    ) -> None:
+        self._settings, self._mode, self._realign = settings, mode, realign
+        self._slack_pulses = slack_pulses
+        self._beat: BeatEvent | None = None
+        self._sure_beats = 0.0
+        self._needs_proof = self._was_started = False
+        self._was_told_downbeat = self._owes_downbeat = False
+        self._first_bar_pulses = self._bar_pulses = self._anchor_pulses = 0.0
+        self.pattern_pulses = pattern_pulses
+        self.is_wanted = mode == "once"
+        """Whether the receiver is to play, from the next downbeat if it does not yet."""
+        self.is_running = False
+        self.is_in_step = False
+        """Whether the band's last downbeat was on a bar line of the receiver's."""
+        self.owes_stop = False
+        """Whether the receiver may be playing, and must not. Whoever tells it clears this."""
+        self.pulses = 0.0
+        """The receiver's song position: that of the next clock."""
+
+    @property
+    def is_waiting(self) -> bool:
+        return self.is_wanted and not self.is_running
+
+    @property
+    def sure_beats(self) -> float:
+        """The sum of the chances of the latest beats that have kept to one count."""
+        return self._sure_beats
+
+    def handle(self, event: Event) -> None:
+        match event:
+            case BeatEvent():
+                self._count(event)
+            case SongEvent(action="start") if self._mode == "songs":
+                if event.at > event.t:  # a count-in tells where the downbeat is
+                    self._halt()
+                    self._was_told_downbeat = True
+                self.is_wanted = self._needs_proof = True
+                self._beat, self._sure_beats = None, 0.0
+            case SongEvent(action="start") if self._mode == "once":
+                self.is_wanted = True
+            case SongEvent(action="end") if self._mode == "songs":
+                self._halt()
+            case ControlEvent(control="stop"):
+                self._halt()
+                self.owes_stop = True  # even if it was started by its own button
+            case ControlEvent(control="start"):
+                self.is_wanted, self._needs_proof = True, False
+            case ControlEvent(control="downbeat"):
+                self._was_told_downbeat = True
+
+    def play(self, pulses: float) -> None:
+        """The receiver has been given this much time."""
+        if self.is_running:
+            self.pulses += pulses
+
+    def downbeat(self, bar_pulses: float) -> Cue | None:
+        """What the receiver must be told, if the band begins a bar this long on the next clock."""
+        cue: Cue | None = None
+        if self.is_waiting and self._may_start():
+            cue, self.pulses, self._first_bar_pulses = "start", 0.0, bar_pulses
+            self.is_running = self._was_started = True
+            self._needs_proof = False
+        elif self.is_running and self._must_move(bar_pulses):
+            pulses = math.ceil(self.pulses / self.pattern_pulses) * self.pattern_pulses
+            cue, self.pulses = "move", pulses if pulses < _SONG_PULSES else 0.0
+        if cue:
+            self._anchor_pulses, self._bar_pulses = self.pulses, bar_pulses
+            self._owes_downbeat = False
+        self.is_in_step = self.pattern_pulses % bar_pulses == 0 and not self._is_off(bar_pulses)
+        return cue
+
+    def lose(self) -> None:
+        """The receiver has missed messages, and must begin again."""
+        self.is_running = False
+
+    def _halt(self) -> None:
+        self.owes_stop |= self._was_started
+        self.is_wanted = self.is_running = self._was_started = False
+        self._was_told_downbeat = self._owes_downbeat = False
+
+    def _count(self, beat: BeatEvent) -> None:
+        last, self._beat = self._beat, beat
+        if not (last and _follows(beat, last)):
+            self._sure_beats = 0.0
+        self._sure_beats += beat.confidence * beat.bar_confidence
+        self._owes_downbeat |= self._was_told_downbeat
+        self._was_told_downbeat = False
+
+    def _may_start(self) -> bool:
+        is_sure = self._beat is not None and self._sure_beats >= self._settings.start_beats
+        return is_sure or self._owes_downbeat or not self._needs_proof
+
+    def _must_move(self, bar_pulses: float) -> bool:
+        if self._owes_downbeat:
+            return True
+        if self._realign is True:
+            return self._is_off(bar_pulses) or bar_pulses != self._bar_pulses
+        if not self._realign or self._mode != "songs":
+            return False
+        is_sure = self._sure_beats >= self._settings.move_beats
+        return is_sure and self._fits(bar_pulses) and self._is_off(bar_pulses)
+
+    def _is_off(self, bar_pulses: float) -> bool:
+        off_pulses = math.remainder(self.pulses - self._anchor_pulses, bar_pulses)
+        return abs(off_pulses) > self._slack_pulses
+
+    def _fits(self, bar_pulses: float) -> bool:
+        """Whether the band's bar is the receiver's. Half of that, as 6/8 may be, is not."""
+        is_in_pattern = self.pattern_pulses % bar_pulses == 0 and bar_pulses > 2 * PULSES_PER_BEAT
+        return is_in_pattern or bar_pulses in (self.pattern_pulses, self._first_bar_pulses)
+
+
+def _follows(beat: BeatEvent, last: BeatEvent) -> bool:
+    return (
+        beat.beats_per_bar == last.beats_per_bar
+        and beat.beat == last.beat % last.beats_per_bar + 1
+        and abs((beat.at - last.at) * last.bpm / 60 - 1) < _ON_TIME_BEATS
+    )

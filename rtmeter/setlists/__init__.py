@@ -1,0 +1,1 @@
+"""Setlists as files: typed, taken from MIDI tempo maps, or written from a recording."""

@@ -1,0 +1,1 @@
+"""The pulse filter, the grid, bars, confidence, and a performer's corrections."""

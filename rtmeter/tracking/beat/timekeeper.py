@@ -1,0 +1,171 @@
+"""From the networks' outputs to beats: the pulse filter, the grid, the bars and the lock."""
+
+import math
+
+from dsp_kernels.jit import F32
+from rtmeter.configuration import Config
+from rtmeter.events import BeatEvent, State, StateEvent
+from rtmeter.tracking.beat.announcer import Announcer
+from rtmeter.tracking.beat.bars import Bars
+from rtmeter.tracking.beat.confidence import Signs, confidence_of
+from rtmeter.tracking.beat.grid import Grid
+from rtmeter.tracking.beat.lock import Lock
+from rtmeter.tracking.beat.lulls import Lulls
+from rtmeter.tracking.beat.pulse import PulseFilter
+from rtmeter.tracking.features.autocorrelation import STEP_S
+from rtmeter.tracking.features.frame import ACCENTS
+from rtmeter.tracking.networks.metre import TEMPO, MetreOutputs
+
+_ON_GRID_S = 0.06
+_ON_GRID_SHARE = 0.06
+_OPENING_S = 0.025
+_TOLD_CONFIDENCE = 0.7  # of a beat that has been counted in or written, and not yet heard
+
+
+class Timekeeper:
+    """``confidence`` is the chance that the beat which is sent is right."""
+
+    def __init__(self, config: Config) -> None:
+        tracker, self._settings = config.tracker, config.pulse
+        self._confidence_settings = config.confidence
+        self._lulls = Lulls(tracker.silent_power, config.pulse.faintest_onsets)
+        self._sure_s = 0.0  # for how long this tempo has been followed with confidence
+        self._is_counted_in = False
+        self.pulse = PulseFilter(config.pulse, tracker)
+        self.grid = Grid(config.pulse.jitter_ms / 1000, tracker.min_bpm, tracker.max_bpm)
+        self.bars = Bars(self.grid, config.bars, tracker.beats_per_bar)
+        self.announcer = Announcer(self.grid, self.bars, config.pulse.lead_ms / 1000)
+        self.lock = Lock(tracker)
+        self.signs = Signs()
+        self.confidence = 0.0
+        self.is_silent = True
+
+    def push(self, now_s: float, frame: F32, power: float) -> None:
+        accents = frame[ACCENTS]
+        self.bars.push(frame)
+        self.pulse.push(accents)
+        self.grid.push(accents, now_s)
+        self._lulls.hear_frame(now_s, power)
+
+    def beat(self, now_s: float) -> BeatEvent | None:
+        """The next beat, if it is time to announce one."""
+        state = self.lock.state
+        is_sure = state == "coasting" or (state == "locked" and not self._waits_for_pulse(now_s))
+        return self.announcer.beat(now_s, self.confidence) if is_sure else None
+
+    def steer(self, now_s: float, flux: F32, metre: MetreOutputs, *, is_mid_song: bool) -> None:
+        """Take a step's onsets, and tell the pulse filter what the metre network has heard."""
+        settings, new_tempo = self._settings, metre.change_logits.item(TEMPO)
+        self._lulls.hear_step(now_s, max(flux.tolist()))
+        self.is_silent = self._lulls.is_silent(now_s)
+        self.grid.is_deaf = not self._lulls.has_onsets(now_s)
+        is_sure = self.confidence > settings.sure_confidence
+        self._sure_s = self._sure_s + STEP_S * is_sure if is_mid_song else 0.0
+        is_held = self._sure_s > settings.octave_hold_s and new_tempo < settings.octave_logit
+        is_settled = is_mid_song and new_tempo < settings.settled_logit
+        self.pulse.steer(
+            metre.tempi,
+            self.grid.measured_s,
+            new_tempo,
+            is_settled=is_settled,
+            holds_octave=is_held,
+        )
+
+    def keep_time(
+        self, now_s: float, metred: float, entropy: float, *, is_over: bool
+    ) -> list[StateEvent]:
+        """Weigh the beat, and then lock, coast or give up."""
+        lock, pulse, grid = self.lock, self.pulse, self.grid
+        if self.announcer.is_on_grid:
+            self.signs = Signs(metred, pulse.agreement, pulse.mass, grid.support, entropy)
+        else:  # a performer's beat, for which only its tempo can speak
+            self.signs = Signs(metred, pulse.belief_in(self.announcer.period_s), entropy=entropy)
+        heard = 0.0 if self.is_silent else confidence_of(self.signs, self._confidence_settings)
+        self._is_counted_in &= lock.keeps_time and not lock.has_pulse
+        is_told = self._is_counted_in or self.announcer.is_led
+        self.confidence = max(heard, _TOLD_CONFIDENCE * is_told)
+        state = lock.propose(
+            now_s,
+            silent=self.is_silent,
+            over=is_over,
+            metred=metred,
+            mass=min(pulse.mass, pulse.agreement + 0.2),
+            beating=not grid.is_deaf and grid.recent > self._settings.faintest_beat,
+            held=self.announcer.is_held,
+        )
+        if state == "locked" and not lock.has_pulse:
+            self.announcer.redraw(now_s + (1 - pulse.phase) * pulse.period_s, pulse.period_s)
+            if not self._is_counted_in:  # music that opens on a beat nearly always opens a bar
+                self.bars.expect(self.opening_s, _OPENING_S)
+            self.bars.count()
+        return self.enter(now_s, state) if state != lock.state else []
+
+    def enter(self, now_s: float, state: State) -> list[StateEvent]:
+        events = self.lock.enter(now_s, state)
+        if not self.lock.keeps_time:
+            self.announcer.release()
+        return events
+
+    def give_up(self, now_s: float) -> list[StateEvent]:
+        """Forget the beat, and every correction of it."""
+        self.pulse.forget()
+        self.announcer.nudge_s = 0.0
+        return self.enter(now_s, "silent" if self.is_silent else "searching")
+
+    def count_in(
+        self, now_s: float, next_s: float, period_s: float, place: int
+    ) -> list[StateEvent]:
+        """Keep this time until the band is heard, and expect it. ``place`` is the next beat's."""
+        self.announcer.release()
+        self.announcer.redraw(next_s, period_s, is_measured=False)
+        self.bars.expect(next_s - place * period_s)
+        self.pulse.expect(period_s)
+        self.pulse.start(period_s, 1 - (next_s - now_s) / period_s)
+        self._is_counted_in, self.confidence = True, _TOLD_CONFIDENCE
+        return self.lock.enter(now_s, "coasting")
+
+    def is_with_lead(self) -> bool:
+        """Whether the ear has found the beat that a chart leads."""
+        return self.is_in_time(self.announcer.next_s, self.announcer.period_s)
+
+    def end_lead(self, now_s: float, *, is_kept: bool) -> float:
+        """Leave the beat to the ear, which starts from the led one if kept. Gives its bar line."""
+        announcer = self.announcer
+        next_s, period_s, (line_s, per_bar) = announcer.next_s, announcer.period_s, announcer.line
+        if is_kept and not self.is_with_lead():
+            announcer.redraw(next_s, period_s)
+            self.pulse.start(period_s, 1 - (next_s - now_s) / period_s)
+        if self.is_with_lead():
+            self.bars.count_from(line_s, per_bar)
+        announcer.release()
+        return line_s
+
+    @property
+    def opening_s(self) -> float:
+        """When the sound last came out of silence."""
+        return self._lulls.began_s + _OPENING_S / 3
+
+    def is_in_time(self, beat_s: float, period_s: float) -> bool:
+        """Whether a pulse through that beat is the grid's."""
+        off_s = math.remainder(beat_s - self.grid.next_s, self.grid.period_s)
+        return abs(off_s) < _ON_GRID_S and abs(period_s / self.grid.period_s - 1) < _ON_GRID_SHARE
+
+    def _waits_for_pulse(self, now_s: float) -> bool:
+        """Where the pulse has left the grid, say nothing until its next beat, and redraw there."""
+        pulse, announcer, period_s = self.pulse, self.announcer, self.grid.period_s
+        heard_s = now_s + (1 - pulse.phase) * pulse.period_s
+        if self.is_in_time(heard_s, pulse.period_s):
+            return False
+        settings, is_new_tempo = (
+            self._settings,
+            abs(pulse.period_s / period_s - 1) >= _ON_GRID_SHARE,
+        )
+        is_sure = is_new_tempo and self._sure_s > settings.octave_hold_s
+        if pulse.mass < (settings.new_tempo_mass if is_sure else settings.redraw_mass):
+            return False
+        if heard_s - now_s > announcer.lead_s - min(announcer.nudge_s, 0):
+            return not (announcer.is_pinned or announcer.is_held or announcer.is_led)
+        if is_new_tempo:
+            self._sure_s = 0.0
+        announcer.redraw(heard_s, pulse.period_s)
+        return False

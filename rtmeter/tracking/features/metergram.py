@@ -1,0 +1,55 @@
+"""The metergram: how strong each pulse rate is, over a short and a long trailing window."""
+
+import numpy as np
+
+from dsp_kernels.jit import F32
+from dsp_kernels.metergram import metergram_frame
+from rtmeter.tracking.features.frame import DOWNBEAT, FRAME_HZ, KICK, SNARE
+
+BINS_PER_OCTAVE = 24
+RATES_BPM = 25.0 * 2 ** (np.arange(5 * BINS_PER_OCTAVE) / BINS_PER_OCTAVE)
+CHANNELS = 3
+_RISING_SHARE = 0.8
+
+
+def leaning_window(frames: int) -> F32:
+    """A Hann window whose top is moved toward the present."""
+    turn = np.interp(np.arange(frames), [-1, _RISING_SHARE * frames, frames], [0, 0.5, 1])
+    return np.asarray(np.sin(np.pi * turn) ** 2, np.float32)
+
+
+def channels_of(flux: F32, accents: F32) -> F32:
+    """The onsets, and two signals that can see a bar: kick against snare, and the downbeat."""
+    return np.stack([flux, accents[:, KICK] - accents[:, SNARE], accents[:, DOWNBEAT]])
+
+
+class Metergram:
+    """``frames`` has a row for each further channel, then one of the onsets for each window.
+
+    The windows go from short to long. The further channels have the longest, as has ``entropy``.
+    """
+
+    def __init__(self, windows_s: tuple[float, ...]) -> None:
+        windows = [leaning_window(round(length_s * FRAME_HZ)) for length_s in sorted(windows_s)]
+        rows = [
+            *((channel, windows[-1]) for channel in range(1, CHANNELS)),
+            *((0, w) for w in windows),
+        ]
+        self._signals = np.zeros((CHANNELS, windows[-1].size), np.float32)
+        half = 2 ** (0.5 / BINS_PER_OCTAVE)
+        edges_bpm = np.append(RATES_BPM / half, RATES_BPM[-1] * half)
+        edges = (edges_bpm / 60 / FRAME_HZ).astype(np.float32)
+        self.frames = np.zeros((len(rows), RATES_BPM.size), np.float32)
+        self.entropy = 1.0
+        self._arguments = [
+            (self._signals[channel, -window.size :], window, edges, frame)
+            for (channel, window), frame in zip(rows, self.frames, strict=True)
+        ]
+
+    def push(self, signals: F32) -> None:
+        """Add some frames of ``channels_of``."""
+        count = signals.shape[1]
+        self._signals[:, :-count] = self._signals[:, count:]
+        self._signals[:, -count:] = signals
+        for arguments in self._arguments:
+            self.entropy = metergram_frame(*arguments)

@@ -1,0 +1,132 @@
+"""A small network that runs once a beat, and a filter that counts its findings into bars.
+
+They were trained as one, so the filter's belief is a probability.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import expit
+
+from dsp_kernels import bars
+from dsp_kernels.jit import F32, F64
+from dsp_kernels.network import recurrent_step
+from rtmeter.configuration.tracking import BarSettings
+from rtmeter.tracking.features import frame
+from rtmeter.tracking.features.frame import FRAME_HZ
+from rtmeter.tracking.networks.metre import BAR_LENGTHS
+from rtmeter.tracking.networks.weights import recurrent_network
+
+# A state is a bar's length and a place in it, from 0.
+STATES = [(length, place) for length in BAR_LENGTHS.tolist() for place in range(length)]
+# The network adds to the log odds of each of the filter's rates. It was trained on these.
+RATES = (0.02, 0.003, 0.001)
+# A beat has been heard when this share of it has gone by, and this much time besides.
+HEARD_SHARE, HEARD_S = 5 / 8, 0.015
+_TAPS = np.array(
+    [
+        [bars.ACCENTS + frame.BEAT, frame.BEAT_DELAY_FRAMES, 0],
+        [bars.ACCENTS + frame.DOWNBEAT, frame.DOWNBEAT_DELAY_FRAMES, 0],
+        [bars.ACCENTS + frame.DOWNBEAT, frame.DOWNBEAT_DELAY_FRAMES, 1],
+    ]
+)
+INPUTS, OUTPUTS = bars.DESCRIPTION + 2 + len(_TAPS), len(STATES) + len(RATES)
+_NEVER = -60.0
+_ALIKE, _MARKED = 1.1, 1.8  # logarithms of a distance in levels, against the least that is heard
+_WIDER = 0.75  # a beat accent's mean over five frames, against that of as high a downbeat accent
+_ACCENT_S = frame.DOWNBEAT_DELAY_FRAMES / FRAME_HZ
+_IS_FIRST = np.array([place == 0 for _, place in STATES])
+_IN_FOUR = np.array([0.5 * (length == 4) for length, _ in STATES])
+_SUREST, _USUAL_MISS, _MISS_BEATS = 0.95, 0.15, 16
+_TOLD_BEATS = 16  # for which a count that was given is unlikely to slip
+_TOLD_DOUBT, _TOLD_LENGTHS = 0.002, (0.9, 0.02)
+
+
+class Describer:
+    """Gives the network's input for one beat after another."""
+
+    def __init__(self) -> None:
+        self._past = np.zeros((bars.LAGS + 1, bars.PORTRAIT), np.float32)
+        self._usual = np.zeros(bars.PORTRAIT, np.float32)
+        self._count = 0
+
+    def describe(self, ring: F32, frames: int, beat_s: float, period_s: float) -> F32:
+        """``ring`` has rows of ``features.frame``, with frame ``i`` at ``i % len(ring)``."""
+        out, beat, period = np.empty(INPUTS, np.float32), beat_s * FRAME_HZ, period_s * FRAME_HZ
+        slots = bars.pool_beat(ring, frames, beat, period, _TAPS, out[-len(_TAPS) :])
+        bars.describe_beat(slots, self._past, self._usual, self._count, out[: bars.DESCRIPTION])
+        out[bars.DESCRIPTION] = math.log2(2 * period_s)
+        out[bars.DESCRIPTION + 1] = slots[-1, bars.ACCENTS + frame.MUSIC]
+        self._count += 1
+        return out
+
+    def markedness(self, described: F32) -> float:
+        """From 0 to 1: 0 if the beat sounded like each of a bar of those before it.
+
+        The beats of a bare loop differ only by where the frames fall, which repeats in 5, 6 or 7 at
+        some tempi, and must not be counted.
+        """
+        *lags, mean = described[bars.LEVEL_LAGS :][: bars.LAGS + 1].tolist()
+        apart = max(lags[: BAR_LENGTHS[-1]]) + mean if self._count > 1 else _MARKED
+        return min(max((apart - _ALIKE) / (_MARKED - _ALIKE), 0.0), 1.0)
+
+
+class BarLines:
+    """``belief`` is over (BAR_LENGTHS, place), for the last beat heard.
+
+    ``accent`` is the log odds that the downbeat accent alone gave it, or 0 if that came too late.
+    An accent that has long kept to the count is trusted when it moves, and one that wavers is not.
+    """
+
+    def __init__(self, settings: BarSettings, expected: tuple[int, ...]) -> None:
+        self._network, self._settings = recurrent_network("bars"), settings
+        self.accent = 0.0
+        rates = np.array([settings.switch, settings.slip, RATES[-1]])
+        self._rate_logits = np.log(rates / (1 - rates))
+        self._bans = np.array([0.0 if length in expected else _NEVER for length, _ in STATES])
+        self._out = np.zeros(OUTPUTS, np.float32)
+        self.forget()
+
+    def forget(self) -> None:
+        self._describer, self._trusted_beats = Describer(), 0
+        self._network[-1][:] = 0
+        # How far the downbeat accent has been from the count in each length.
+        self._misses = np.full(BAR_LENGTHS.size, _USUAL_MISS)
+        is_state = np.arange(BAR_LENGTHS[-1]) < BAR_LENGTHS[:, None]
+        self.belief: F64 = is_state / BAR_LENGTHS[:, None] / BAR_LENGTHS.size
+
+    def place(self, place: int, length: int = 4) -> None:
+        """Be told the last beat's place, which counts back from the bar line if it is negative."""
+        self.belief *= _TOLD_DOUBT
+        self._trusted_beats = _TOLD_BEATS
+        self.belief[range(BAR_LENGTHS.size), place % BAR_LENGTHS] += np.where(
+            length == BAR_LENGTHS, *_TOLD_LENGTHS
+        )
+        self.belief /= self.belief.sum()
+
+    def hear(self, ring: F32, frames: int, beat_s: float, period_s: float) -> F64:
+        """Take the next beat, and return how much likelier it makes each of STATES, in logs."""
+        described = self._describer.describe(ring, frames, beat_s, period_s)
+        recurrent_step(described, *self._network, self._out)
+        marked = self._describer.markedness(described)
+        settings, (beat, downbeat, _) = self._settings, described[-len(_TAPS) :].tolist()
+        share = min(max(_WIDER * downbeat / max(beat, 0.3), settings.downbeat_floor), _SUREST)
+        self.accent = math.log(3 * share / (1 - share)) * (HEARD_SHARE * period_s > _ACCENT_S)
+        heard = settings.downbeat_weight * self._out[: len(STATES)]
+        heard = heard + settings.accent_weight * self.accent * _IS_FIRST
+        logits: F64 = marked * heard + (1 - marked) * _IN_FOUR + self._bans
+        rates = expit(marked * self._out[len(STATES) :] + self._rate_logits)
+        rates[1:] *= _TOLD_DOUBT if self._trusted_beats else 1
+        self._trusted_beats -= self._trusted_beats > 0
+        evidence = bars.filter_bars(self.belief, BAR_LENGTHS, logits, rates)
+        self._trust_accent(share / _SUREST, marked)
+        return logits - evidence
+
+    def _trust_accent(self, chance: float, marked: float) -> None:
+        """Let it move the place in the bar. Of a new length it learns too late to have a say."""
+        settings, shares = self._settings, self.belief.sum(1, keepdims=True)
+        trust = marked * np.exp(-((self._misses / settings.trust_miss) ** 2))
+        self.belief[:, 0] *= np.exp(settings.trust_weight * self.accent * trust)
+        self.belief /= self.belief.sum(1, keepdims=True) + 1e-300
+        self._misses += (np.abs(self.belief[:, 0] - chance) - self._misses) / _MISS_BEATS
+        self.belief *= shares

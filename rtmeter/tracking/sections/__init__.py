@@ -1,0 +1,1 @@
+"""What is decided: songs, sections and modulations."""

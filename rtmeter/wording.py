@@ -1,0 +1,121 @@
+"""Metres and modulations in a musician's words."""
+
+from rtmeter.events import ChartEvent, Meter, ModulationEvent, SongEvent
+from rtmeter.tracking.sections.classes import same_rate
+
+_NOTES_BY_QUARTERS = {
+    6: "dotted whole",
+    4: "whole",
+    3: "dotted half",
+    2: "half",
+    3 / 2: "dotted quarter",
+    1: "quarter",
+    3 / 4: "dotted eighth",
+    2 / 3: "triplet quarter",
+    1 / 2: "eighth",
+    3 / 8: "dotted sixteenth",
+    1 / 3: "triplet eighth",
+    1 / 4: "sixteenth",
+    1 / 5: "quintuplet",
+    1 / 6: "triplet sixteenth",
+    1 / 8: "thirty-second",
+}
+
+
+def clock_time(time_s: float) -> str:
+    """As minutes and seconds: ``1:05.2``."""
+    minutes, tenths = divmod(round(time_s * 10), 600)
+    return f"{minutes}:{tenths / 10:04.1f}"
+
+
+def signature(meter: Meter) -> str:
+    """The usual time signature: a beat that splits in three is written as three eighths."""
+    if not meter.beats_per_bar:
+        return "no metre"
+    return f"{3 * meter.beats_per_bar}/8" if meter.subdivision == 3 else f"{meter.beats_per_bar}/4"
+
+
+def describe_meter(meter: Meter) -> str:
+    return f"{signature(meter)} at {meter.bpm:.0f}" if meter.bpm else "no metre"
+
+
+def describe_levels(meter: Meter) -> str:
+    return " ".join(f"{rate_bpm:.0f}" for rate_bpm in meter.levels) or "none"
+
+
+def describe_song(event: SongEvent) -> str:
+    return f"song {event.number}" + (f": {event.name}" if event.name else "")
+
+
+def describe_place(chart: ChartEvent) -> str:
+    """As ``Opener, verse, bar 7``."""
+    song = chart.name or f"song {chart.song}"
+    if chart.state != "followed":
+        return f"next: {song}" if chart.state == "waiting" else f"off the chart of {song}"
+    return f"{song}, {chart.section_name or f'section {chart.section}'}, bar {chart.bar}"
+
+
+def describe_countdown(chart: ChartEvent) -> str:
+    """As ``6/8 in 2 bars``, with the coming section's tempo and name."""
+    if chart.state != "followed" or not (chart.next_meter or chart.bars_left):
+        return ""
+    bars = chart.bars_left
+    when = "on cue" if bars is None else f"in {bars} bar{'s' * (bars != 1)}"
+    if chart.next_meter is None:
+        return f"end {when}"
+    details = ", ".join(filter(None, [chart.next_name, f"{chart.next_bpm:.0f} BPM"]))
+    return f"{chart.next_meter} {when} ({details})"
+
+
+def describe_modulation(event: ModulationEvent) -> str:
+    """As ``4/4 to 6/8, 120 to 80 BPM (eighth = eighth)``."""
+    link = reached_by(event)
+    return (
+        f"{in_words(event)} ({link})" if event.before.bpm and event.after.bpm else in_words(event)
+    )
+
+
+def is_same_meter(one: Meter, other: Meter) -> bool:
+    """Whether they are written alike, at about one tempo."""
+    return signature(one) == signature(other) and same_rate(one.bpm or 1, other.bpm or 1)
+
+
+def in_words(event: ModulationEvent) -> str:
+    """As ``4/4 to 6/8, 120 to 80 BPM``, leaving out what has not changed."""
+    before, after = event.before, event.after
+    if not (before.bpm and after.bpm):
+        return f"{describe_meter(before)} to {describe_meter(after)}"
+    old, new = signature(before), signature(after)
+    words = old if old == new else f"{old} to {new}"
+    if not same_rate(before.bpm, after.bpm):
+        return f"{words}, {before.bpm:.0f} to {after.bpm:.0f} BPM"
+    if old != new:
+        return words
+    finest = [note_at(meter.levels[-1], meter) or "a new pulse" for meter in (before, after)]
+    return f"{words}, {finest[0]} feel to {finest[1]} feel"
+
+
+def note_values(event: ModulationEvent) -> str:
+    """The pivot as a score marks it, old value first: ``eighth = eighth``. Empty if none."""
+    if not event.pivot:
+        return ""
+    old, new = (note_at(event.pivot, meter) for meter in (event.before, event.after))
+    return f"{old} = {new}" if old and new else ""
+
+
+def reached_by(event: ModulationEvent) -> str:
+    """How a player gets from one metre to the next: by note values, or else ``new tempo``."""
+    before, after = event.before, event.after
+    if not after.bpm:
+        return "free time"
+    is_kept = before.bpm and same_rate(before.bpm, after.bpm)
+    return note_values(event) or ("same beat" if is_kept else "new tempo")
+
+
+def note_at(rate_bpm: float, meter: Meter) -> str | None:
+    if not (meter.bpm and meter.beats_per_bar):
+        return None
+    beats = meter.bpm / rate_bpm
+    quarters = beats * (1.5 if meter.subdivision == 3 else 1)
+    names = (name for length, name in _NOTES_BY_QUARTERS.items() if same_rate(length, quarters))
+    return next(names, "bar" if same_rate(beats, meter.beats_per_bar) else None)

@@ -1,0 +1,84 @@
+"""The bar network's features and filter against their formulas in plain NumPy."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from dsp_kernels import bars
+from rtmeter.tracking.features import frame
+
+
+@pytest.fixture(params=range(3))
+def rng(request):
+    return np.random.default_rng(request.param)
+
+
+def pooled(frames, start, end):
+    edges = np.clip(np.arange(len(frames) + 1), start, end)
+    return np.diff(edges) @ frames / (end - start)
+
+
+def test_the_columns_are_those_of_a_frame():
+    assert (frame.GROUPS, frame.ACCENTS.start) == (bars.BANDS, bars.ACCENTS)
+    assert bars.CHROMA == frame.CHROMA_AT - frame.GROUPS
+
+
+@pytest.mark.parametrize(("start", "end"), [(61.2, 67.9), (-4.5, -0.5), (20.5, 33.0), (127, 135)])
+def test_pool_frames(rng, start, end):
+    frames, out = rng.random((130, 5), np.float32), np.ones(5, np.float32)
+    bars.pool_frames(np.roll(frames[30:], 30, 0), 130, float(start), float(end), out)
+    frames[:30] = 0
+    assert_allclose(out, pooled(frames, start, end), atol=1e-6)
+
+
+def test_pool_beat_reads_nothing_after_its_last_slot(rng):
+    frames, taps = rng.random((90, 5), np.float32), np.zeros(2, np.float32)
+    slots = bars.pool_beat(frames, 90, 50.3, 18.0, np.array([[1, 12, 0], [2, 12, 1]]), taps)
+    starts = 51.05 + 4.5 * np.arange(-1.5, 2)
+    assert_allclose(slots, [pooled(frames, at, at + 4.5) for at in starts], 1e-5)
+    frames[63:] = 0
+    assert_allclose(taps / 2, [pooled(frames, 59.3, 64.3)[1], pooled(frames, 41.3, 46.3)[2]], 1e-5)
+
+
+def test_describe_beat(rng):
+    past, usual = np.zeros((bars.LAGS + 1, bars.PORTRAIT), "f4"), np.zeros(bars.PORTRAIT, "f4")
+    out, earlier = np.zeros(bars.DESCRIPTION, np.float32), []
+    for count, slots in enumerate(rng.random((24, bars.SLOTS, frame.FRAME_COLUMNS), np.float32)):
+        bars.describe_beat(slots, past, usual, count, out)
+        notes, levels, change, chroma, accents = np.hsplit(slots, [24, 48, 56, 80])
+        notes, drums = 2 * np.sqrt(notes + 0.02), 2 * accents[:, 2:5]
+        bass, chord = chroma[2:].mean(0).reshape(2, 12)
+        earlier.insert(0, now := (notes, levels, drums, bass, chord))
+        louder = (levels - np.mean([x[1] for x in earlier], 0)).reshape(4, 12, 2).mean(2)
+        expected = [notes.reshape(-1, 2).mean(1), louder[0], louder[1:].mean(0), change[3], drums]
+        for view, floor in enumerate(bars.FLOORS):
+            apart = np.array([((now[view] - x[view]) ** 2).sum() for x in earlier[1:17]])
+            mean = floor + apart.sum() / max(apart.size, 1)
+            expected += [np.log((apart + floor) / mean), np.zeros(16 - apart.size)]
+            expected.append(np.log(mean / floor))
+        *_, last_bass, last_chord = earlier[min(count, 1)]
+        key = np.mean([x[4] for x in earlier], 0)
+        pairs = (bass, last_bass), (chord, last_chord), (bass, chord), (bass, key), (chord, key)
+        expected += [np.roll(one, -up) @ other for one, other in pairs for up in range(12)]
+        expected += [bass @ chroma[0, :12], chord @ chroma[0, 12:]]
+        assert_allclose(out, np.concatenate([np.ravel(x) for x in expected]), atol=1e-4)
+
+
+def test_filter_bars(rng):
+    lengths, (switch, slip, jump) = np.array([2, 3, 4]), (rates := rng.uniform(0, 0.2, 3))
+    states = [(m, place) for m, length in enumerate(lengths) for place in range(length)]
+    moves, even = np.zeros((9, 9)), np.repeat(1 / lengths / 3, lengths)
+    for i, (m, place) in enumerate(states):
+        if place < lengths[m] - 1:
+            moves[i, [i + 1, i - place]] = 1 - slip, slip
+        else:
+            moves[i, [0, 2, 5]] = (1 - slip) * (switch / 3 + (1 - switch) * np.eye(3)[m])
+            moves[i, i] = slip
+    belief, found = even, (np.arange(4) < lengths[:, None]) / lengths[:, None] / 3
+    for logits in rng.normal(size=(9, 9)):
+        belief = belief @ ((1 - jump) * moves + jump * even) * np.exp(logits)
+        assert bars.filter_bars(found, lengths, logits, rates) == pytest.approx(
+            np.log(belief.sum())
+        )
+        belief /= belief.sum()
+        assert_allclose([found[state] for state in states], belief)

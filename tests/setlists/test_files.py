@@ -1,0 +1,152 @@
+"""Setlists as people type them, and as MIDI files."""
+
+import random
+from pathlib import Path
+
+import mido
+import pytest
+
+from rtmeter import RtmeterError, load_setlist
+from rtmeter.setlists.toml_charts import charts_text
+
+RELEASED = Path(__file__).parents[1] / "released" / "setlist-1.toml"
+TYPED = """format = 1
+
+[[song]]
+name = "Café"
+sections = [
+    { bars = 16, meter = "4/4", bpm = 120 },
+    { bars = 8, meter = "6/8", bpm = 80, name = "bridge" },
+    { meter = "12/8" },  # as long as the band likes
+]
+
+[[song]]
+sections = [{ meter = " 7 / 8", bpm = 220.5 }]
+"""
+ROWS = [
+    ("Café", [(16, 4, False, 120, None), (8, 2, True, 80, "bridge"), (None, 4, True, 80, None)]),
+    (None, [(None, 7, False, 220.5, None)]),
+]
+
+
+def rows(setlist):
+    def row(s):
+        return s.bars, s.beats_per_bar, s.is_compound, round(s.bpm, 1), s.name
+
+    return [(song.name, [row(s) for s in song.sections]) for song in setlist.songs]
+
+
+def load(tmp_path, data):
+    (path := tmp_path / "set.toml").write_bytes(data)
+    return load_setlist(path)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+def test_it_is_read_however_it_was_saved(tmp_path, encoding, line_end):
+    assert rows(load(tmp_path, TYPED.replace("\n", line_end).encode(encoding))) == ROWS
+
+
+def test_what_is_written_reads_the_same(tmp_path):
+    setlist = load(tmp_path, TYPED.replace("Café", 'A \\"B\\" \\\\ 🥁').encode())
+    assert load(tmp_path, charts_text(setlist.songs).encode()) == setlist
+
+
+def test_the_first_format_opens():
+    ((name, sections),) = rows(load_setlist(RELEASED))
+    assert name == "Song 1"
+    assert [section[:3] for section in sections] == [(8, 4, False), (10, 2, True), (None, 4, False)]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("bpm = 80", "bmp = 80", r"song 1 \(Café\): section 2 \(bridge\): .*did you mean 'bpm'"),
+        ("bpm = 80", 'bpm = "80"', r"section 2 \(bridge\): .*give a number"),
+        ("bpm = 80", "bpm = 800", "section 2 .*give 25 to 460"),
+        ("bars = 8", "bars = 0", "section 2 .*from 1 to"),
+        ("bars = 8", "bars = 7.5", "section 2 .*a whole number"),
+        ('"6/8"', '"6:8"', "section 2 .*give a time signature"),
+        ('"6/8"', '"11/8"', "section 2 .*bars of 2 to 7"),
+        ('"6/8"', "6/8", "song 1: not valid TOML .*line 7.*straight quotes"),
+        (", bpm = 220.5", "", "song 2: section 1: it has no bpm"),
+        ("sections = [{", "bpm = 9\nsections = [{", "song 2: 'bpm' belongs to a section"),
+        ("sections = [{", "section = [{", "song 2: .*did you mean 'sections'"),
+        ("[[song]]", "[[songs]]", r"begin each song with \[\[song\]\]"),
+        ("format = 1", "format = 2", "upgrade rtmeter"),
+    ],
+)
+def test_a_mistake_is_named_with_its_place_and_cure(tmp_path, old, new, words):
+    with pytest.raises(RtmeterError, match=f"set.toml: .*{words}"):
+        load(tmp_path, TYPED.replace(old, new).encode())
+
+
+def test_a_legacy_code_page_is_not_guessed(tmp_path):
+    with pytest.raises(RtmeterError, match=r"song 1 .*save the file as UTF-8"):
+        load(tmp_path, TYPED.encode("cp1252"))
+
+
+def save_midi(path, *dated):
+    """Each is a time in quarter notes, and a signature, a tempo, a marker, or None for a note."""
+    midi, last = mido.MidiFile(ticks_per_beat=96), 0
+    track = midi.add_track()
+    for quarters, what in dated:
+        if isinstance(what, tuple):
+            message = mido.MetaMessage("time_signature", numerator=what[0], denominator=what[1])
+        elif isinstance(what, str):
+            message = mido.MetaMessage("marker", text=what)
+        elif what:
+            message = mido.MetaMessage("set_tempo", tempo=mido.bpm2tempo(what))
+        else:
+            message = mido.Message("note_on", note=60, velocity=90)
+        track.append(message.copy(time=round(96 * (quarters - last))))
+        last = quarters
+    midi.save(path)
+    return path
+
+
+def test_midi_files_are_songs_with_their_tempo_maps_and_markers(tmp_path):
+    opener = save_midi(
+        tmp_path / "Opener.mid",
+        *[(0, 120), (4, "verse"), (4, None), (20, 121), (36, "chorus"), (52, (6, 8))],
+        *[(76, (4, 4)), (76, 90), (100, None)],
+    )
+    waltz = save_midi(tmp_path / "Waltz.MID", (0, (1, 4)), (0, 150), (1, (3, 4)), (25, (9, 4)))
+    assert rows(load_setlist(opener, waltz)) == [
+        (
+            "Opener",
+            [
+                (8, 4, False, 120.5, "verse"),
+                (4, 4, False, 121, "chorus"),
+                (8, 2, True, 80.7, None),
+                (None, 4, False, 90, None),
+            ],
+        ),
+        (
+            "Waltz",
+            [(8, 3, False, 150, None), (1, 4, False, 150, None), (None, 5, False, 150, None)],
+        ),
+    ]
+
+
+@pytest.mark.parametrize("suffix", [".toml", ".mid"])
+def test_any_bytes_give_a_setlist_or_one_line(tmp_path, suffix):
+    midi = save_midi(tmp_path / "a.mid", (0, 120), (0, (3, 4)), (3, "a"), (9, (6, 8)), (30, None))
+    clean, rng, read = (
+        midi.read_bytes() if suffix == ".mid" else TYPED.encode(),
+        random.Random(0),
+        0,
+    )
+    for _ in range(400):
+        data = bytearray(clean)
+        for _ in range(rng.randint(1, 3)):
+            at = rng.randrange(len(data))
+            data[at : at + rng.randrange(3)] = rng.choice(
+                [rng.randbytes(1), clean[at - 9 : at], b""]
+            )
+        (path := tmp_path / f"b{suffix}").write_bytes(data)
+        try:
+            read += all(song.sections for song in load_setlist(path).songs)
+        except RtmeterError as error:
+            assert str(path) in str(error)
+    assert 20 < read < 380
