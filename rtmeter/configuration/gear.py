@@ -23,6 +23,7 @@ OSC_MESSAGES = {
     "countdown": "isfs",
     "chart": "siiis",
 }
+_TRANSPORTS = {"choices": ("songs", "once", "manual")}
 _NOTE_OR_NONE = {"range": (-1, 127)}
 
 
@@ -79,7 +80,7 @@ class MidiSettings:
     latency_ms: float = field(metadata={"range": LATENCY_MS})
     mode: str = field(metadata={"choices": ("beat", "pivot")})
     pivot_wait_s: float = field(metadata={"range": (1.0, 60.0)})
-    transport: str = field(metadata={"choices": ("songs", "once", "manual")})
+    transport: str = field(metadata=_TRANSPORTS)
     realign: bool | str = field(metadata={"choices": ("auto", True, False)})
     pattern_sixteenths: int = field(metadata={"range": (1, 1024)})
     beat_note: int = field(metadata=_NOTE_OR_NONE)
@@ -98,7 +99,7 @@ class LinkSettings:
     quantum: int = field(metadata={"range": (1, 64)})
     mode: str = field(metadata={"choices": ("beat", "pivot")})
     pivot_wait_s: float = field(metadata={"range": (1.0, 60.0)})
-    transport: str = field(metadata={"choices": ("songs", "once", "manual")})
+    transport: str = field(metadata=_TRANSPORTS)
     catch_up_beats: float = field(metadata={"range": (1.0, 16.0)})
     max_bend: float = field(metadata={"range": (0.001, 0.2)})
     jump_ms: float = field(metadata={"range": (10.0, 500.0)})

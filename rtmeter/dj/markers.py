@@ -76,8 +76,9 @@ def _corners(grid: "Grid", stops: list[int]) -> tuple[list[int], list[int]]:
         misses = flat - 2 * periods_s * cross + periods_s**2 * square
         totals = costs[first, :, None, None] + prices[first] + _MISS_COST * misses
         totals[(periods_s < least_s) | (periods_s > most_s) | (periods_s <= 0)] = np.inf
-        is_better = totals.min(0) < costs[ahead]
-        costs[ahead][is_better] = totals.min(0)[is_better]
+        cheapest = totals.min(0)
+        is_better = cheapest < costs[ahead]
+        costs[ahead][is_better] = cheapest[is_better]
         sources[ahead][is_better, 0] = first
         sources[ahead][is_better, 1] = totals.argmin(0)[is_better]
     path = [(count - 1, int(costs[-1].argmin()))]

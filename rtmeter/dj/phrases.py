@@ -92,8 +92,9 @@ def _freshness(views: list[F64]) -> F64:
 
     least = np.ones(count)
     for lag in (lag for lag in _LOOPS_BARS if lag + 4 <= count):
-        least[lag:] = np.minimum(least[lag:], gaps(lag))
-        least[:-lag] = np.minimum(least[:-lag], gaps(lag))
+        apart = gaps(lag)
+        least[lag:] = np.minimum(least[lag:], apart)
+        least[:-lag] = np.minimum(least[:-lag], apart)
     return least
 
 

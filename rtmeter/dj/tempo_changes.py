@@ -84,13 +84,15 @@ def _meeting(
     for line, some_s in (*tries, (new, times_s[is_inside])):
         for at_s in some_s.tolist():
             gap_s = abs(line.nearest_s(at_s) - at_s)
+            if gap_s >= _MEETING_S:
+                continue
             steps = np.arange(1, 4 * SEAM_BEATS)
             laid_s = at_s + np.concatenate([-steps * old.period_s, [0], steps * line.period_s])
             start_s, end_s = min(at_s, before.times_s[-1]) - 0.1, max(at_s, after.times_s[0]) + 0.1
             kept, lost = (
                 _accents(heard, x[(x > start_s) & (x < end_s)]) for x in (laid_s, heard_s)
             )
-            if gap_s < _MEETING_S and kept > lost - _LOST_ACCENTS:
+            if kept > lost - _LOST_ACCENTS:
                 return at_s, line, gap_s
     return None
 

@@ -72,7 +72,7 @@ def run_offline(track: Track, *, config: Config, method: str, folder: Path | Non
     from rtmeter.offline import analysis
     from rtmeter.offline.input import listen_to_chunks
 
-    background_s = config.lartillot.background_s if method == "lartillot" else None
+    background_s = analysis.background_for(method, config)
 
     def analyse(chunks: Iterator[Frames]) -> list[EventDict]:
         listening = listen_to_chunks(str(track), chunks, recording.samplerate, background_s, None)

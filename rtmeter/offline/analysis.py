@@ -57,9 +57,14 @@ def analyze_with(
 ) -> Analysis:
     if method not in METHODS:
         raise RtmeterError(f"no method is called {method!r}: choose from {', '.join(METHODS)}")
-    background_s = config.lartillot.background_s if method == "lartillot" else None
+    background_s = background_for(method, config)
     listening = listen(source, samplerate, background_s=background_s, progress=progress)
     return interpret(listening, method, config)
+
+
+def background_for(method: str, config: Config) -> float | None:
+    """The ``background_s`` that a method must be listened with."""
+    return config.lartillot.background_s if method == "lartillot" else None
 
 
 def interpret(listening: Listening, method: str, config: Config) -> Analysis:

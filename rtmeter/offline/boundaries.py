@@ -63,9 +63,8 @@ def mend(
 
     for span in spans:
         for slip_s in _slips_s(count, span):
-            count = moved(replace(span, end_s=slip_s), replace(span, start_s=slip_s), slip_s, True)[
-                1
-            ]
+            old, new = replace(span, end_s=slip_s), replace(span, start_s=slip_s)
+            _, count = moved(old, new, slip_s, True)
     for i in range(1, len(spans)):
         at_s, count = moved(spans[i - 1], spans[i], spans[i].start_s, False)
         spans[i - 1 : i + 1] = replace(spans[i - 1], end_s=at_s), replace(spans[i], start_s=at_s)
