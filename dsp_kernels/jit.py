@@ -12,6 +12,7 @@ from dsp_kernels.cache import KernelCache
 F32 = NDArray[np.float32]
 F64 = NDArray[np.float64]
 I8 = NDArray[np.int8]
+I32 = NDArray[np.int32]
 I64 = NDArray[np.int64]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])

@@ -84,7 +84,7 @@ def _define(function: Callable[[Any, Any], Any], instruction: str) -> None:
 
 load = cast(Callable[[NDArray[np.float32] | NDArray[np.int8], int], Lanes], intrinsic(_load))
 store = cast(Callable[[NDArray[np.float32], int, Lanes], None], intrinsic(_store))
-spread = cast(Callable[[float], Lanes], intrinsic(_spread))
+spread = cast(Callable[[float | np.float32], Lanes], intrinsic(_spread))
 total = cast(Callable[[Lanes], np.float32], intrinsic(_total))
 _define(operator.add, "fadd")
 _define(operator.iadd, "fadd")

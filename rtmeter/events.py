@@ -6,10 +6,20 @@
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
+from rtmeter.signature import Signature
+
 LOG_FORMAT = 1
 
 State = Literal["silent", "searching", "locked", "coasting"]
 ChartState = Literal["waiting", "followed", "left"]
+
+
+def _written(signature: Signature | None) -> dict[str, Any]:
+    """Only a setlist tells how a bar is written."""
+    if signature is None:
+        return {}
+    grouping = signature.grouping
+    return {"signature": str(signature), "grouping": grouping and list(grouping)}
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,6 +31,7 @@ class Meter:
     beats_per_bar: int | None = None
     subdivision: int | None = None
     levels: tuple[float, ...] = ()
+    signature: Signature | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -29,6 +40,7 @@ class Meter:
             "beats_per_bar": self.beats_per_bar,
             "subdivision": self.subdivision,
             "levels": [round(rate_bpm, 2) for rate_bpm in self.levels],
+            **_written(self.signature),
         }
 
 
@@ -101,7 +113,8 @@ class MeterEvent:
 class BeatEvent:
     """A beat, announced before it sounds. ``beat`` is its place in the bar, from 1.
 
-    ``bar_confidence`` is the chance that this place is right, if the beat is.
+    ``bar_confidence`` is the chance that this place is right, if the beat is. If it has
+    ``sync_beats``, it lasts that many of a receiver's beats.
     """
 
     t: float
@@ -111,6 +124,8 @@ class BeatEvent:
     beats_per_bar: int
     confidence: float
     bar_confidence: float = 1.0
+    signature: Signature | None = None
+    sync_beats: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -122,6 +137,8 @@ class BeatEvent:
             "beats_per_bar": self.beats_per_bar,
             "confidence": round(self.confidence, 3),
             "bar_confidence": round(self.bar_confidence, 3),
+            **_written(self.signature),
+            **({"sync_beats": self.sync_beats} if self.sync_beats else {}),
         }
 
 
@@ -158,7 +175,8 @@ class ModulationEvent:
 class ChartEvent:
     """The band's place in the setlist at the bar line ``at``, or the song that is waited for.
 
-    Songs, sections and bars count from 1. ``bars_left`` includes this one.
+    Songs, sections and bars count from 1. ``bar`` is of the section, and ``song_bar`` is the
+    written bar of the song. ``bars_left`` includes this one.
     """
 
     t: float
@@ -173,6 +191,7 @@ class ChartEvent:
     next_meter: str | None = None
     next_bpm: float | None = None
     next_name: str | None = None
+    song_bar: int | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return (

@@ -29,7 +29,9 @@ def clock_time(time_s: float) -> str:
 
 
 def signature(meter: Meter) -> str:
-    """The usual time signature: a beat that splits in three is written as three eighths."""
+    """As written, or else as usual: a beat that splits in three is three eighths."""
+    if meter.signature:
+        return str(meter.signature)
     if not meter.beats_per_bar:
         return "no metre"
     return f"{3 * meter.beats_per_bar}/8" if meter.subdivision == 3 else f"{meter.beats_per_bar}/4"
@@ -63,8 +65,9 @@ def describe_countdown(chart: ChartEvent) -> str:
     when = "on cue" if bars is None else f"in {bars} bar{'s' * (bars != 1)}"
     if chart.next_meter is None:
         return f"end {when}"
-    details = ", ".join(filter(None, [chart.next_name, f"{chart.next_bpm:.0f} BPM"]))
-    return f"{chart.next_meter} {when} ({details})"
+    tempo = f"{chart.next_bpm:.0f} BPM" if chart.next_bpm else None
+    details = ", ".join(filter(None, [chart.next_name, tempo]))
+    return f"{chart.next_meter} {when}" + (f" ({details})" if details else "")
 
 
 def describe_modulation(event: ModulationEvent) -> str:
@@ -116,6 +119,7 @@ def note_at(rate_bpm: float, meter: Meter) -> str | None:
     if not (meter.bpm and meter.beats_per_bar):
         return None
     beats = meter.bpm / rate_bpm
-    quarters = beats * (1.5 if meter.subdivision == 3 else 1)
+    usual = 1.5 if meter.subdivision == 3 else 1
+    quarters = beats * (meter.signature.beat_quarters if meter.signature else usual)
     names = (name for length, name in _NOTES_BY_QUARTERS.items() if same_rate(length, quarters))
     return next(names, "bar" if same_rate(beats, meter.beats_per_bar) else None)

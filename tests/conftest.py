@@ -29,3 +29,11 @@ def rehearsal():
     yield lambda *overrides: made.append(Rehearsal(*overrides)) or made[-1]
     for each in made:
         each.close()
+
+
+@pytest.fixture(autouse=True)
+def takes_folder(tmp_path_factory, monkeypatch):
+    """No test reads or writes the user's own cache of takes."""
+    folder = tmp_path_factory.getbasetemp() / "takes"
+    monkeypatch.setattr("rtmeter.setlists.take_cache.cache_folder", lambda: folder)
+    return folder

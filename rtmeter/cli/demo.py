@@ -8,8 +8,11 @@ from itertools import pairwise
 from rich.table import Table
 
 from rtmeter.cli.main import UsageError
+from rtmeter.cli.progress import time_progress
 from rtmeter.cli.show import add_stage_arguments, open_gear, perform, stage_config, view_console
 from rtmeter.cli.warm_up import new_tracker, warm_kernels
+from rtmeter.configuration import Config
+from rtmeter.configuration.charts import Setlist
 from rtmeter.configuration.sections import InputSettings
 from rtmeter.errors import RtmeterError
 from rtmeter.events import Event, Meter, ModulationEvent
@@ -24,12 +27,17 @@ from rtmeter.wording import clock_time, describe_modulation
 _SAMPLERATE = 48_000
 # A modulation that is dated further than this from a change is not paired with it.
 _PAIRING_S = 4.0
+_REHEARSAL_SPEED = 0.96
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--fast", action="store_true", help="run silently, as fast as it goes")
     parser.add_argument("--mute", action="store_true", help="keep real time, but make no sound")
-    parser.add_argument("--setlist", action="store_true", help="give the tracker the piece's chart")
+    parser.add_argument(
+        "--setlist",
+        action="store_true",
+        help="learn a piece in odd bars from a rehearsal, and follow it",
+    )
     add_stage_arguments(parser)
 
 
@@ -40,20 +48,32 @@ def run(args: argparse.Namespace) -> int:
     with ExitStack() as opened:
         gear = open_gear(args, config, opened)
         warm_kernels()
-        from rtmeter.synth.pieces import DEMO_SECTIONS, demo_piece, setlist_of
+        from rtmeter.synth.pieces import demo_piece, odd_piece
 
-        piece = demo_piece(_SAMPLERATE)
+        piece = odd_piece(_SAMPLERATE) if args.setlist else demo_piece(_SAMPLERATE)
         is_aloud = not (args.fast or args.mute)
         source = _DemoSource(
             piece.audio[:, None], config.input, paced=not args.fast, aloud=is_aloud
         )
-        setlist = setlist_of("Demo", DEMO_SECTIONS) if args.setlist else None
+        setlist = _rehearsed(config) if args.setlist else None
         tracker, heard = new_tracker(_SAMPLERATE, config, setlist), _Modulations()
         show = Show(source, tracker.process, config, tracker=tracker, realtime=not args.fast)
         status = perform(show, [*gear, heard], args, config, animated=not args.fast)
     played = [section for section in piece.sections if section[0] < show.status.heard_s]
     view_console(args).print("", comparison(played, heard.events))
     return status
+
+
+def _rehearsed(config: Config) -> Setlist:
+    """The odd piece's chart, with what is learnt from a slower take."""
+    from rtmeter.offline.input import listen
+    from rtmeter.setlists.takes import with_take
+    from rtmeter.synth.pieces import ODD_SECTIONS, odd_piece, setlist_of
+
+    rehearsal = odd_piece(_SAMPLERATE, _REHEARSAL_SPEED).audio
+    with time_progress("Learning the rehearsal", len(rehearsal) / _SAMPLERATE) as progress:
+        listening = listen(rehearsal, _SAMPLERATE, progress=progress)
+    return Setlist((with_take(setlist_of("Demo", ODD_SECTIONS).songs[0], listening, config),))
 
 
 def comparison(

@@ -10,7 +10,7 @@ import numpy as np
 from rtmeter.cli.gear_checks import check_gear
 from rtmeter.cli.live import add_input_arguments, check_input_flags, open_source
 from rtmeter.cli.main import UsageError
-from rtmeter.cli.options import add_setlist_argument, seconds, setlist_from
+from rtmeter.cli.options import add_setlist_argument, open_setlist, seconds
 from rtmeter.cli.show import add_stage_arguments, stage_config
 from rtmeter.cli.warm_up import UNSAVED_CURE, new_tracker, warm_kernels
 from rtmeter.configuration import Config
@@ -42,8 +42,10 @@ def run(args: argparse.Namespace) -> int:
         )
     config = stage_config(args)
     findings = _shown([_check_kernels()])
-    if setlist := setlist_from(args, config):
-        findings += _shown([Finding("setlist", f"songs: {len(setlist.songs)}")])
+    if args.setlist:
+        setlist, problems = open_setlist(args.setlist)
+        faults = (Finding.of_error("setlist", RtmeterError(problem)) for problem in problems)
+        findings += _shown([Finding("setlist", f"songs: {len(setlist.songs)}"), *faults])
     findings += _shown(_check_input(args, config))
     findings += _shown(check_gear(args, config))
     wrong = sum(finding.cure is not None for finding in findings)

@@ -67,7 +67,7 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentGr
 def run(args: argparse.Namespace) -> int:
     check_input_flags(args)
     config = stage_config(args)
-    setlist = setlist_from(args, config)
+    setlist = setlist_from(args)
     with ExitStack() as opened:
         source = open_source(args, config, opened)
         gear = open_gear(args, config, opened)

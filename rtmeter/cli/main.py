@@ -21,6 +21,8 @@ COMMANDS = {
     "live": "Track an input, and send OSC, MIDI clock and Link",
     "devices": "List audio inputs and MIDI ports",
     "doctor": "Check the input, the outputs and the computer before a show",
+    "rehearse": "Write a setlist from a recording of a rehearsal",
+    "check": "Say where a setlist's charts do not fit its recordings, and let you hear and see it",
     "replay": "Run the live tracker over files, as fast as it goes",
     "analyze": "Find the sections, metres and modulations of whole recordings",
     "bench": "Measure accuracy, latency and cost on recorded audio",

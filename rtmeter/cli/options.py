@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rtmeter.cli.main import UsageError
 from rtmeter.configuration import Config, load_config
@@ -13,6 +14,9 @@ from rtmeter.configuration.charts import Setlist
 from rtmeter.configuration.loader import amend
 from rtmeter.errors import RtmeterError
 from rtmeter.text import say
+
+if TYPE_CHECKING:
+    from rtmeter.setlists.toml_charts import Song
 
 _LOOPBACK = "127.0.0.1"
 
@@ -53,22 +57,34 @@ def add_setlist_argument(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         type=Path,
         action="append",
-        help="turn with these charts: a TOML setlist, or a MIDI file of a song; may be repeated",
+        help="follow these songs: a TOML setlist, or a MIDI file of a song; may be repeated",
     )
 
 
-def setlist_from(args: argparse.Namespace, config: Config) -> Setlist | None:
+def setlist_from(args: argparse.Namespace) -> Setlist | None:
     if not args.setlist:
         return None
-    from rtmeter.setlists.loader import load_setlist, unexpected
+    setlist, problems = open_setlist(args.setlist)
+    for problem in problems:
+        say(problem)
+    return setlist
+
+
+def open_setlist(paths: Sequence[Path]) -> tuple[Setlist, list[str]]:
+    """A setlist whose recordings have been learnt, and a line for each that could not be."""
+    from rtmeter.cli.progress import time_progress
+    from rtmeter.setlists.loader import learn_setlist
+
+    return learn_setlist(read_songs(paths), time_progress)
+
+
+def read_songs(paths: Sequence[Path]) -> "list[Song]":
+    from rtmeter.setlists.loader import read_setlist
 
     try:
-        setlist = load_setlist(*args.setlist)
+        return read_setlist(paths)
     except RtmeterError as error:
         raise UsageError(str(error)) from None
-    for warning in unexpected(setlist, config.tracker):
-        say(warning)
-    return setlist
 
 
 def split_options(text: str) -> tuple[str, tuple[str, ...]]:

@@ -71,7 +71,7 @@ def run(args: argparse.Namespace) -> int:
         config=config,
         block_frames=args.block,
         controls=controls,
-        setlist=setlist_from(args, config),
+        setlist=setlist_from(args),
     )
     if args.out is None:
         if is_batch:

@@ -24,6 +24,10 @@ def new_tracker(samplerate: int, config: Config, setlist: Setlist | None = None)
     """Imports Numba only now, so that help and wrong calls are answered at once."""
     from rtmeter.tracking.tracker import Tracker
 
+    if setlist:
+        from rtmeter.tracking.position.locator import warm_up
+
+        _warm("the setlist's tracker", warm_up)
     return Tracker(samplerate, config, setlist=setlist)
 
 

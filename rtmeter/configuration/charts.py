@@ -1,24 +1,96 @@
-"""A setlist: the songs of a show, and the chart of each."""
+"""A setlist: the songs of a show, the chart of each, and what was learnt from its recording."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from rtmeter.signature import Signature
+
+if TYPE_CHECKING:
+    from dsp_kernels.jit import F32, I8
+
+FREE = "free"
 
 
 @dataclass(frozen=True, slots=True)
 class WrittenSection:
-    """``beats_per_bar`` and ``bpm`` are of the felt beat. With no ``bars`` it has no set length."""
+    """Bars that take the signatures of ``cycle`` in turn. A fermata has none.
 
-    meter: str
-    beats_per_bar: int
-    is_compound: bool
+    ``bpm`` is the felt beat of the first, and note values keep their length through the rest. With
+    no ``bars`` it has no set length. From a tempo map, ``timing`` has the seconds that each beat of
+    each bar lasts.
+    """
+
+    cycle: tuple[Signature, ...]
     bpm: float
     bars: int | None = None
     name: str | None = None
+    timing: tuple[tuple[float, ...], ...] = field(default=(), compare=False, repr=False)
+
+    @property
+    def meter(self) -> str:
+        return "+".join(map(str, self.cycle)) or FREE
+
+    @property
+    def beats_per_bar(self) -> int:
+        return self.cycle[0].beats if self.cycle else 0
+
+    @property
+    def is_compound(self) -> bool:
+        return bool(self.cycle) and self.cycle[0].is_compound
+
+    @property
+    def written_bars(self) -> int:
+        """How many of the song's bar numbers it takes. An open section is written out once."""
+        return self.bars or len(self.timing) or len(self.cycle) or 1
+
+    def beats_s(self, index: int) -> tuple[float, ...]:
+        """How long each beat of a bar lasts. It counts from 0, and may lie past the end."""
+        if index < len(self.timing):
+            return self.timing[index]
+        signature = self.cycle[index % len(self.cycle)]
+        scale = signature.beat_quarters / self.cycle[0].beat_quarters
+        return (60 / self.bpm * scale,) * signature.beats
+
+
+@dataclass(frozen=True, slots=True)
+class PlayedBar:
+    """Bar ``index`` of a chart's ``section``, both from 0, as it was played in a recording.
+
+    ``edges_s`` are the times of its beats, and then of its end. A fermata has no ``signature``, and
+    only its start and end. It ``is_heard`` unless the recording gives no sign of those beats.
+    """
+
+    section: int
+    index: int
+    signature: Signature | None
+    edges_s: tuple[float, ...]
+    is_heard: bool = True
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Take:
+    """What was learnt from a recording. Times count from the start of the part that was used.
+
+    ``activations`` has a row for each frame, and a column for each of the NMF's ``templates``.
+    """
+
+    bars: tuple[PlayedBar, ...] = field(repr=False)
+    templates: "F32" = field(repr=False)
+    activations: "I8" = field(repr=False)
 
 
 @dataclass(frozen=True, slots=True)
 class Chart:
+    """The first note comes ``upbeat_s`` before the first bar line.
+
+    Unless it ``is_written``, its sections only describe its ``take``.
+    """
+
     name: str | None
     sections: tuple[WrittenSection, ...]
+    take: Take | None = None
+    is_written: bool = True
+    upbeat_s: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)

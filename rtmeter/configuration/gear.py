@@ -22,6 +22,9 @@ OSC_MESSAGES = {
     "sync": "s",
     "countdown": "isfs",
     "chart": "siiis",
+    "song_bar": "i",
+    "signature": "s",
+    "grouping": "iiiiii",
 }
 _TRANSPORTS = {"choices": ("songs", "once", "manual")}
 _NOTE_OR_NONE = {"range": (-1, 127)}

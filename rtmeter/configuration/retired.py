@@ -50,9 +50,20 @@ class RetiredAnalysis:
     octave_cost: float = 1.5
 
 
+@dataclass(frozen=True, slots=True, kw_only=True)
+class RetiredSetlist:
+    heard_s: tuple[float, float] = (1.8, 6.0)
+    bar_heard_s: tuple[float, float] = (3.6, 7.6)
+
+
 def idle_keys(config: Any) -> Iterator[str]:
     """The retired keys that have been given a value of the user's own."""
-    retired = {"bars": RetiredBars, "changes": RetiredChanges, "analysis": RetiredAnalysis}
+    retired = {
+        "bars": RetiredBars,
+        "changes": RetiredChanges,
+        "setlist": RetiredSetlist,
+        "analysis": RetiredAnalysis,
+    }
     for section, keys in retired.items():
         for key in fields(keys):
             if getattr(getattr(config, section), key.name) != key.default:

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, field
 
-from rtmeter.configuration.retired import RetiredBars, RetiredChanges
+from rtmeter.configuration.retired import RetiredBars, RetiredChanges, RetiredSetlist
 from rtmeter.errors import RtmeterError
 
 _ByKind = tuple[float, float, float, float, float]
 _WEIGHT = {"range": (0.0, 30.0)}
+_CHANCE = {"range": (0.0, 0.5)}
 
 
 @dataclass(frozen=True, slots=True)
@@ -125,19 +126,51 @@ class ChangeSettings(RetiredChanges):
 
 
 @dataclass(frozen=True, slots=True)
-class SetlistSettings:
+class SetlistSettings(RetiredSetlist):
     """``[setlist]``."""
 
     tempo_share: float = field(metadata={"range": (0.01, 0.3)})
+    drift_share: float = field(metadata={"range": (0.0, 0.3)})
+    tempo_odds: float = field(metadata={"range": (1.0, 1e6)})
     phrase_bars: int = field(metadata={"range": (1, 64)})
     most_rounds: int = field(metadata={"range": (0, 1000)})
     trust: float = field(metadata=_WEIGHT)
-    heard_s: tuple[float, float] = field(metadata={"range": (1.0, 16.0)})
-    bar_heard_s: tuple[float, float] = field(metadata={"range": (1.0, 16.0)})
-    tempo_odds: float = field(metadata={"range": (1.0, 1e6)})
     staying_odds: float = field(metadata=_WEIGHT)
     coming_odds: float = field(metadata=_WEIGHT)
     bar_odds: float = field(metadata=_WEIGHT)
+    phrase_jump: float = field(metadata=_CHANCE)
+    other_jump: float = field(metadata=_CHANCE)
+    other_round: float = field(metadata={"range": (0.0, 1.0)})
+    other_line: float = field(metadata=_CHANCE)
+    open_end: float = field(metadata=_CHANCE)
+    fermata_end: float = field(metadata=_CHANCE)
+    drift: float = field(metadata={"range": (0.0, 0.1)})
+    new_speed: float = field(metadata=_CHANCE)
+    leaving: float = field(metadata=_CHANCE)
+    opening: float = field(metadata=_CHANCE)
+    starting: float = field(metadata=_CHANCE)
+    joining: float = field(metadata=_CHANCE)
+    finding: float = field(metadata=_CHANCE)
+    next_song_odds: float = field(metadata={"range": (1.0, 1e6)})
+    cue_weights: tuple[float, float, float, float, float, float] = field(metadata=_WEIGHT)
+    ear_shares: tuple[float, float] = field(metadata={"range": (0.0, 2.0)})
+    beatless_log: float = field(metadata=_WEIGHT)
+    fermata_log: float = field(metadata=_WEIGHT)
+    rehearsal_stiffness: float = field(metadata={"range": (1.0, 4.0)})
+    rehearsal_doubt: float = field(metadata=_CHANCE)
+    sureness_s: float = field(metadata={"range": (0.1, 600.0)})
+    agreeing_share: float = field(metadata={"range": (0.0, 2.0)})
+    drift_log: float = field(metadata=_WEIGHT)
+    upbeat: float = field(metadata=_CHANCE)
+    song_end: float = field(metadata=_CHANCE)
+    likeness_weight: float = field(metadata=_WEIGHT)
+    least_likeness: float = field(metadata={"range": (0.0, 1.0)})
+    settling_s: float = field(metadata={"range": (0.0, 60.0)})
+    take_share: float = field(metadata={"range": (0.5, 1.0)})
+    keep_share: float = field(metadata={"range": (0.0, 0.5)})
+    hold_odds: float = field(metadata={"range": (1.0, 1000.0)})
+    beam: int = field(metadata={"range": (256, 65536)})
+    least_belief: float = field(metadata={"range": (1e-20, 1e-4)})
 
 
 @dataclass(frozen=True, slots=True)

@@ -31,7 +31,8 @@ _DOWNBEAT_WORDS = frozenset({"db", "d", "down", "downbeat", "bar"})
 _BEAT_WORDS = frozenset({"b", "br", "beat", "up", "upbeat", ""})
 _LONGEST_BEAT_S = 2.0
 _SHORTEST_SECTION_S = 5.0
-_LONGEST_BAR_BEATS = 16
+_LONGEST_BAR_BEATS = 32
+_LONGEST_USUAL_BEATS = 16
 # Annotations may run a little past their audio. Far past it, they are in some other unit.
 _OVERHANG_S = 10.0
 
@@ -90,6 +91,14 @@ def read_annotations(
     files = tuple(dict.fromkeys(sheet.path for sheet in sheets.values()))
     notes += [_passed_over(one, audio, sheets) for one in candidates if one.path not in files]
     return replace(annotations, files=files, notes=(*annotations.notes, *notes))
+
+
+def read_beats(path: Path) -> Annotations:
+    """The beats in one file, whatever its name."""
+    sheets, _ = _sheets_in(path, "beats")
+    if "beats" not in sheets:
+        raise RtmeterError(f"{path} has no beats: give a line for each, with its time in seconds")
+    return _beats(sheets["beats"], labels_of(sheets["beats"]))
 
 
 def _choose(candidates: Sequence[Candidate]) -> tuple[dict[str, Sheet], list[str]]:
@@ -185,7 +194,7 @@ def _places_in_bar(sheet: Sheet, labels: list[Label]) -> list[int]:
     if any(counted):  # bar.beat
         values = [float(match[1]) if match else None for match in counted]
     known = [value for value in values if value is not None]
-    is_running_count = len(known) > _LONGEST_BAR_BEATS and all(a < b for a, b in pairwise(known))
+    is_running_count = len(known) > _LONGEST_USUAL_BEATS and all(a < b for a, b in pairwise(known))
     if not known or is_running_count:
         return [0] * len(labels)
     for label, text, value in zip(labels, texts, values, strict=True):

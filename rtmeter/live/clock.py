@@ -52,6 +52,12 @@ class Gearing:
     per_beat: Fraction = Fraction(PULSES_PER_BEAT)
     shared: Fraction = Fraction(PULSES_PER_BEAT)
 
+    def to(self, per_beat: Fraction) -> "Gearing":
+        """For beats of another length, which go on from one of these."""
+        scale = per_beat.denominator * self.shared.denominator
+        shared = math.gcd(int(per_beat * scale), int(self.shared * scale))
+        return Gearing(per_beat, Fraction(shared, scale))
+
 
 class PulseClock:
     """Gives pulses on absolute deadlines: 24 a beat, unless it is geared otherwise.

@@ -67,8 +67,7 @@ def _regear(section: _Section, bpm: float) -> Gearing | None:
     """The gearing that gives the section's rate of clocks at another tempo, if any does."""
     change = bpm / section.bpm
     ratio = min(_RATIOS, key=lambda ratio: abs(math.log(ratio / change)))
-    per_beat, shared = section.gearing.per_beat / ratio, section.gearing.shared
+    per_beat = section.gearing.per_beat / ratio
     if abs(ratio / change - 1) > SAME_RATE or not _FEWEST_PULSES <= per_beat <= _MOST_PULSES:
         return None
-    scale = per_beat.denominator * shared.denominator
-    return Gearing(per_beat, Fraction(math.gcd(int(per_beat * scale), int(shared * scale)), scale))
+    return section.gearing.to(per_beat)

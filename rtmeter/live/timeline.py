@@ -22,6 +22,8 @@ class Timeline:
     """The first beat of this unbroken run. The grid means nothing before it."""
     is_heard: bool = True
     """False once the tracker has lost the beat: there is none after the origin, only a pace."""
+    sync_beats: float = 1.0
+    """How many of a receiver's beats each of these lasts."""
 
     @property
     def period_s(self) -> float:
@@ -53,12 +55,19 @@ class Timeline:
 
 
 def timeline_through(beat: BeatEvent, time_s: float, previous: Timeline | None) -> Timeline:
-    """The timeline that follows ``previous`` once ``beat`` is announced for ``time_s``."""
+    """The timeline that follows ``previous`` once ``beat`` is announced for ``time_s``.
+
+    A written bar may have shorter beats than the last, which are not to be laid back over that.
+    """
+    is_unbroken = (
+        previous and previous.is_heard and not (beat.signature and beat.bpm > 1.5 * previous.bpm)
+    )
     return Timeline(
         origin_s=time_s,
         bpm=beat.bpm,
         beat=beat.beat,
         beats_per_bar=beat.beats_per_bar,
         confidence=beat.confidence,
-        since_s=previous.since_s if previous and previous.is_heard else time_s,
+        since_s=previous.since_s if previous and is_unbroken else time_s,
+        sync_beats=beat.sync_beats or 1.0,
     )

@@ -142,7 +142,7 @@ class Transport:
 
 def _follows(beat: BeatEvent, last: BeatEvent) -> bool:
     return (
-        beat.beats_per_bar == last.beats_per_bar
+        (beat.beats_per_bar == last.beats_per_bar or beat.signature is not None)
         and beat.beat == last.beat % last.beats_per_bar + 1
         and abs((beat.at - last.at) * last.bpm / 60 - 1) < _ON_TIME_BEATS
     )

@@ -16,6 +16,7 @@ from rtmeter.offline.bars import find_bars
 from rtmeter.offline.beats import find_beats
 from rtmeter.offline.boundaries import mend
 from rtmeter.offline.count import count_of
+from rtmeter.offline.count_ins import count_in_of
 from rtmeter.offline.input import Listening, Progress, Source, listen
 from rtmeter.offline.metergram import spectra_of
 from rtmeter.offline.methods import default, lartillot, thesis
@@ -92,7 +93,9 @@ def interpret(listening: Listening, method: str, config: Config) -> Analysis:
     sections = numbered(spans, sections) if method == "default" else sections
     events = [*section_events(spans, sections, silent), *beat_events(count, sections)]
     events.sort(key=lambda event: getattr(event, "t", 0))
-    centroid_bpm = found.centroid_bpm
+    centroid_bpm, tempi = found.centroid_bpm, (config.tracker.min_bpm, config.tracker.max_bpm)
+    starts_s = {section.song: section.start_s for section in reversed(sections) if section.song}
+    counts = {song: count_in_of(heard, at_s, *tempi) for song, at_s in starts_s.items()}
     return Analysis(
         method=method,
         duration_s=duration_s,
@@ -104,6 +107,7 @@ def interpret(listening: Listening, method: str, config: Config) -> Analysis:
         problem=listening.problem,
         _metergram=spectra.metergram,
         _activations=found.activations,
+        _count_ins={song: count for song, count in counts.items() if count},
     )
 
 

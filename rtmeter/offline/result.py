@@ -1,10 +1,12 @@
 """What an analysis finds."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from dsp_kernels.jit import F32, F64
 from rtmeter.events import BeatEvent, Event, Meter, MeterEvent, ModulationEvent
+from rtmeter.offline.count_ins import CountIn
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,6 +67,7 @@ class Analysis:
     problem: str | None
     _metergram: F32 = field(repr=False)
     _activations: F32 = field(repr=False)
+    _count_ins: Mapping[int, CountIn] = field(default_factory=dict, repr=False)  # by song
 
     @property
     def beats(self) -> list[BeatEvent]:

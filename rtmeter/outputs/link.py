@@ -8,8 +8,8 @@ from rtmeter.configuration.sections import ClockSettings
 from rtmeter.events import BeatEvent, ControlEvent, Event, SongEvent
 from rtmeter.live.clock import PULSES_PER_BEAT, Gearing
 from rtmeter.live.flywheel import Flywheel
+from rtmeter.live.gears import Gears
 from rtmeter.live.output import Output
-from rtmeter.live.pivot import Pivots
 from rtmeter.live.timeline import Timeline
 from rtmeter.live.transport import Transport
 from rtmeter.outputs.link_session import LinkSession
@@ -29,7 +29,7 @@ class LinkOutput(Output):
         self.early_s = settings.latency_ms / 1000
         self._session, self._clock, self._settings = session, clock, settings
         self._flywheel = Flywheel(clock)
-        self._pivots = Pivots(settings.pivot_wait_s) if settings.mode == "pivot" else None
+        self._gears = Gears(settings.mode, settings.pivot_wait_s)
         self._transport = Transport(clock, mode=settings.transport)
         self._grid: tuple[Timeline, Gearing] | None = None
         self._led_bpm: float | None = None
@@ -42,8 +42,7 @@ class LinkOutput(Output):
         return describe_peers(self._session.peers)
 
     def handle(self, event: Event) -> None:
-        if self._pivots:
-            self._pivots.handle(event)
+        self._gears.handle(event)
         self._flywheel.handle(event)
         self._transport.handle(event)
         match event:
@@ -83,8 +82,9 @@ class LinkOutput(Output):
             self._session.close()
 
     def _lead(self, latest: Timeline, now_s: float) -> None:
-        fitting = self._pivots.gearing if self._pivots else Gearing()
-        self._grid = (latest, fitting) if fitting else self._grid
+        fitting = self._gears.gearing
+        if fitting and not (self._grid and self._grid[0] is latest):
+            self._grid = latest, fitting
         if self._grid is None:
             return
         timeline, gearing = self._grid

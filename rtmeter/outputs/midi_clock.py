@@ -7,10 +7,10 @@ from rtmeter.configuration import load_config
 from rtmeter.configuration.gear import MidiSettings
 from rtmeter.configuration.sections import ClockSettings
 from rtmeter.events import Event, ModulationEvent
-from rtmeter.live.clock import PULSES_PER_BEAT, Gearing, PulseClock
+from rtmeter.live.clock import PULSES_PER_BEAT, PulseClock
 from rtmeter.live.flywheel import Flywheel
+from rtmeter.live.gears import Gears
 from rtmeter.live.output import Output
-from rtmeter.live.pivot import Pivots
 from rtmeter.live.timeline import Timeline
 from rtmeter.live.transport import Transport
 from rtmeter.outputs.midi_notes import MidiNotes
@@ -41,7 +41,7 @@ class MidiClockOutput(Output):
         self._pulses = PulseClock(settings)
         self._flywheel = Flywheel(settings)
         self._notes = MidiNotes(port, settings, midi)
-        self._pivots = Pivots(midi.pivot_wait_s) if midi.mode == "pivot" else None
+        self._gears = Gears(midi.mode, midi.pivot_wait_s)
         self._timeline: Timeline | None = None
         self._is_turning = False  # a written change has been announced, and is still to come
         self.transport: Transport = Transport(
@@ -52,8 +52,7 @@ class MidiClockOutput(Output):
         )
 
     def handle(self, event: Event) -> None:
-        if self._pivots:
-            self._pivots.handle(event)
+        self._gears.handle(event)
         self._is_turning |= isinstance(event, ModulationEvent) and event.at > event.t
         self._flywheel.handle(event)
         self.transport.handle(event)
@@ -81,7 +80,7 @@ class MidiClockOutput(Output):
             self._port.close()
 
     def _send_clock(self, timeline: Timeline | None, now_s: float) -> float:
-        gearing = self._pivots.gearing if self._pivots else Gearing()
+        gearing = self._gears.gearing
         timeline = timeline and self._flywheel.steady(timeline)
         is_new = gearing is not None and timeline is not self._timeline
         if gearing is not None and timeline and is_new and not self._ends_bar(timeline, now_s):

@@ -28,6 +28,7 @@ from rtmeter.live.timeline import Timeline
 from rtmeter.live.transport import Transport
 from rtmeter.outputs.osc_routes import Argument, Router
 from rtmeter.text import reason
+from rtmeter.wording import signature
 
 _STATE_INTERVAL_S = 1.0
 _TEMPO_STEP_BPM = 0.05
@@ -118,13 +119,13 @@ class OscOutput(Output):
                 self._router.send("song", *self._song)
             case ChartEvent():
                 self._chart = event
-                if event.state == "waiting":
+                if event.state == "waiting" or self._state == "searching":  # as in a fermata
                     self._send_chart(event)
                 elif event.state == "followed":  # the song may have been recognised late
                     self._song = *self._song[:2], event.name or ""
             case BeatEvent():
                 self._confidence = event.confidence
-                self._note_tempo(event.bpm)
+                self._note_tempo(event.bpm * (event.sync_beats or 1))
             case StateEvent():
                 self._state = event.state
                 self._send_state()
@@ -194,7 +195,7 @@ class OscOutput(Output):
         if meter != self._meter:
             self._meter = meter
             self._send_meter(meter)
-            if meter.bpm:
+            if meter.bpm and not meter.signature:  # a written bar's tempo comes with its beats
                 self._note_tempo(meter.bpm)
 
     def _send_beat(self, place: int, timeline: Timeline) -> None:
@@ -208,8 +209,9 @@ class OscOutput(Output):
         )
         if place == 1:
             self._router.send("bar", int(self._bars))
-            self._send_tempo(timeline.bpm)
-            if cue := self._sync.downbeat(PULSES_PER_BEAT * timeline.beats_per_bar):
+            self._send_tempo(timeline.bpm * timeline.sync_beats)
+            bar_beats = timeline.sync_beats * timeline.beats_per_bar
+            if cue := self._sync.downbeat(PULSES_PER_BEAT * bar_beats):
                 self._router.send("sync", cue)
             if self._meter:
                 self._send_meter(self._meter)
@@ -219,6 +221,7 @@ class OscOutput(Output):
     def _send_chart(self, chart: ChartEvent) -> None:
         place = chart.song, chart.section, chart.bar or 0, chart.section_name or ""
         self._router.send("chart", chart.state, *place)
+        self._router.send("song_bar", chart.song_bar or 0)
         coming = chart.next_meter or "", float(chart.next_bpm or 0), chart.next_name or ""
         self._router.send("countdown", -1 if chart.bars_left is None else chart.bars_left, *coming)
 
@@ -233,6 +236,9 @@ class OscOutput(Output):
             int(meter.subdivision or 0),
             meter.label,
         )
+        if self._chart:
+            self._router.send("signature", signature(meter))
+            self._router.send("grouping", *((meter.signature and meter.signature.grouping) or (0,)))
         # Some receivers drop a message with no argument.
         self._router.send("levels", *map(float, meter.levels or (0,)))
 

@@ -1,30 +1,45 @@
-"""Time signatures, and the felt beats that they mean."""
+"""Time signatures as they are typed, and the sections that they make."""
 
 import re
 
-from rtmeter.configuration.charts import WrittenSection
+from rtmeter.configuration.charts import FREE, WrittenSection
 from rtmeter.configuration.controls import FASTEST_BPM, SLOWEST_BPM
 from rtmeter.errors import RtmeterError
+from rtmeter.signature import Signature
 
-FEWEST_BEATS, MOST_BEATS = 2, 7
-_SIGNATURE = re.compile(r"\s*([0-9]{1,2})\s*/\s*(1|2|4|8|16|32)\s*")
-
-
-def felt_beats(count: int, value: int) -> int:
-    """Eighths and sixteenths go in threes where they can: 6/8 has two beats, and 6/4 has six."""
-    return count // 3 if value >= 8 and count > 3 and count % 3 == 0 else count
+MOST_BEATS = 32
+FASTEST_SHORT_BPM = 1200.0  # of a bar that is counted in eighths or sixteenths
+_ONE = r"([0-9]{1,2}(?:\+[0-9]{1,2})*)/(1|2|4|8|16|32)"
 
 
-def section_in(meter: str, bpm: float, bars: int | None, name: str | None) -> WrittenSection:
-    if not (found := _SIGNATURE.fullmatch(meter)):
-        raise RtmeterError(f'meter is "{meter}": give a time signature, as in "6/8"')
-    count, value = map(int, found.groups())
-    beats = felt_beats(count, value)
-    if not FEWEST_BEATS <= beats <= MOST_BEATS:
+def cycle_of(meter: str) -> tuple[Signature, ...]:
+    """The signatures of ``2+2+3/8`` or ``4/4+3/4``. A fermata has none."""
+    text = re.sub(r"\s*([+/])\s*", r"\1", meter.strip())
+    if text.lower() == FREE:
+        return ()
+    if not re.fullmatch(rf"{_ONE}(\+{_ONE})*", text):
         raise RtmeterError(
-            f"{count}/{value} cannot be counted: write it as bars of {FEWEST_BEATS} to "
-            f"{MOST_BEATS} felt beats"
+            f'meter is "{meter}": give a time signature, as in "6/8", "2+2+3/8" or "4/4+3/4", '
+            f'or "{FREE}"'
         )
-    if not SLOWEST_BPM <= bpm <= FASTEST_BPM:
-        raise RtmeterError(f"bpm is {bpm:g}: give {SLOWEST_BPM:g} to {FASTEST_BPM:g}")
-    return WrittenSection(f"{count}/{value}", beats, beats != count, bpm, bars, name)
+    cycle = []
+    for counts, value in re.findall(rf"{_ONE}(?:\+|$)", text):
+        groups = tuple(map(int, counts.split("+")))
+        if not all(groups):
+            raise RtmeterError(f'meter is "{meter}": give each group at least one note')
+        cycle.append(Signature(sum(groups), int(value), groups if len(groups) > 1 else ()))
+    return tuple(cycle)
+
+
+def checked(section: WrittenSection) -> WrittenSection:
+    """The same section, if each of its bars can be counted."""
+    for signature in section.cycle:
+        if signature.beats > MOST_BEATS:
+            raise RtmeterError(
+                f"{signature} cannot be counted: write it as bars of 1 to {MOST_BEATS} felt beats"
+            )
+        scale = signature.beat_quarters / section.cycle[0].beat_quarters
+        fastest_bpm = scale * (FASTEST_SHORT_BPM if signature.is_short else FASTEST_BPM)
+        if not SLOWEST_BPM <= section.bpm <= fastest_bpm:
+            raise RtmeterError(f"bpm is {section.bpm:g}: give {SLOWEST_BPM:g} to {fastest_bpm:g}")
+    return section

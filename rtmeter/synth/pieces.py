@@ -8,13 +8,14 @@ from numpy.typing import NDArray
 
 from rtmeter.configuration.charts import Chart, Setlist, WrittenSection
 from rtmeter.events import Meter
+from rtmeter.signature import Signature
 from rtmeter.synth.score import Section, compose
 from rtmeter.synth.voices import render
 from rtmeter.tracking.sections.classes import classify, meter_of, section_label
-from rtmeter.wording import signature
 
 __all__ = ["Piece", "Section", "demo_piece", "make_piece"]
 
+_FASTEST_QUARTER_BPM = 230
 DEMO_SECTIONS = (
     Section(bpm=120, bars=8),
     Section(bpm=80, bars=10, beats_per_bar=2, divisions=(3,)),
@@ -22,6 +23,18 @@ DEMO_SECTIONS = (
     Section(bpm=120, bars=10, beats_per_bar=3),
     Section(bpm=120, bars=7, divisions=(3,)),
     Section(bpm=96, bars=6, divisions=(3,)),
+)
+_SEVEN = Section(bpm=240, bars=6, beats_per_bar=7, divisions=(), groups=(2, 2, 3), arrangement=1)
+ODD_SECTIONS = (
+    Section(bpm=120, bars=4),
+    _SEVEN,
+    Section(bpm=120, bars=2),
+    Section(bpm=240, bars=1, beats_per_bar=1, divisions=()),
+    Section(bpm=120, bars=2),
+    Section(bpm=240, bars=4, beats_per_bar=11, divisions=(), groups=(3, 3, 3, 2), arrangement=2),
+    Section(bpm=80, bars=6, beats_per_bar=2, divisions=(3,)),
+    _SEVEN,
+    Section(bpm=120, bars=4),
 )
 
 
@@ -39,7 +52,11 @@ class Piece:
 def _meter(section: Section, bpm: float) -> Meter:
     if section.texture == "free":
         return Meter("")
-    return meter_of("", bpm, section.beats_per_bar, section.divisions)
+    meter, written = (
+        meter_of("", bpm, section.beats_per_bar, section.divisions),
+        _signature(section),
+    )
+    return replace(meter, signature=written) if written.is_short else meter
 
 
 def make_piece(
@@ -73,16 +90,28 @@ def make_piece(
 def setlist_of(name: str, sections: Sequence[Section]) -> Setlist:
     """The chart of a piece."""
     written = (
-        WrittenSection(
-            signature(meter := _meter(s, s.bpm)),
-            s.beats_per_bar,
-            meter.subdivision == 3,
-            s.bpm,
-            s.bars,
-        )
+        WrittenSection((), 0.0)
+        if s.texture in ("free", "tremolo")
+        else WrittenSection((_signature(s),), s.bpm, s.bars)
         for s in sections
     )
     return Setlist((Chart(name, tuple(written)),))
+
+
+def _signature(section: Section) -> Signature:
+    """Beats that are grouped, or too fast to be felt as quarters, are eighths."""
+    count = section.beats_per_bar
+    if section.divisions[:1] == (3,):
+        return Signature(3 * count, 8)
+    return Signature(
+        count, 8 if section.groups or section.bpm > _FASTEST_QUARTER_BPM else 4, section.groups
+    )
+
+
+def odd_piece(samplerate: int, speed: float = 1.0, seed: int = 2) -> Piece:
+    """A take of ODD_SECTIONS, which are about a minute long. Each speed is played differently."""
+    sections = [replace(section, bpm=section.bpm * speed) for section in ODD_SECTIONS]
+    return make_piece(sections, samplerate=samplerate, seed=seed, looseness_s=0.004 * speed)
 
 
 def demo_piece(samplerate: int, seed: int = 2) -> Piece:

@@ -40,6 +40,7 @@ class Section:
     arrangement: int = 0
     end_bpm: float | None = None
     swing: float = 0.0  # every second step is late by this share of a step
+    groups: tuple[int, ...] = ()  # of the beats, if they are not left to the band
 
 
 class Note(NamedTuple):
@@ -93,7 +94,7 @@ class _Groove:
         }
         if section.texture == "half_time":
             self.rules |= {"kick": "bar", "snare": "middle"}
-        self.grid = Grid(section.beats_per_bar, section.divisions, rng)
+        self.grid = Grid(section.beats_per_bar, section.divisions, rng, section.groups)
         self.loops: dict[str, list[Hits]] = {}
         for name, rule in self.rules.items():
             first = self.grid.draw(rule, rng)

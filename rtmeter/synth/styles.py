@@ -102,11 +102,18 @@ STYLES = {
 class Grid:
     """The steps of one bar, and how strong each is."""
 
-    def __init__(self, beats: int, divisions: tuple[int, ...], rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        beats: int,
+        divisions: tuple[int, ...],
+        rng: np.random.Generator,
+        groups: tuple[int, ...] = (),
+    ) -> None:
         self.per_beat = math.prod(divisions)
         self.per_pulse = math.prod(divisions[1:])
         self.steps = beats * self.per_beat
-        choices = _GROUPINGS[beats]
+        in_twos = (*[2] * (beats // 2 - 1), 2 + beats % 2) if beats > 1 else (1,)
+        choices = [groups] if groups else _GROUPINGS.get(beats, [in_twos])
         self.groups = choices[rng.integers(len(choices))]
         self.starts = [self.per_beat * sum(self.groups[:i]) for i in range(len(self.groups))]
         self.weights = np.full(self.steps, 0.5)

@@ -1,15 +1,13 @@
 """From what is observed to what is said: beats, songs, metres and modulations."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from dsp_kernels.jit import F32
 from rtmeter.configuration import Config
-from rtmeter.configuration.charts import Setlist
 from rtmeter.configuration.controls import FASTEST_BPM, MOST_NUDGE_MS, SLOWEST_BPM
-from rtmeter.events import BeatEvent, Event, ModulationEvent
+from rtmeter.events import BeatEvent, Event, ModulationEvent, SongEvent, State
 from rtmeter.tracking.beat.count_in import COUNT, Sticks
 from rtmeter.tracking.beat.subdivision import Subdivision
 from rtmeter.tracking.beat.taps import Taps
@@ -22,12 +20,11 @@ from rtmeter.tracking.sections.belief import Belief
 from rtmeter.tracking.sections.dating import Dating
 from rtmeter.tracking.sections.decoder import Decoder
 from rtmeter.tracking.sections.nmf import Templates
-from rtmeter.tracking.sections.setlist import Prompter
 from rtmeter.tracking.sections.songs import Songs
 
 
 class Follower:
-    def __init__(self, config: Config, setlist: Setlist | None = None) -> None:
+    def __init__(self, config: Config) -> None:
         self._reading = Reading(np.zeros((CHANNELS, STEP_FRAMES), np.float32), MetreOutputs.blank())
         self._is_unread, self._power = False, 0.0  # the sum over this step
         self.time = Timekeeper(config)
@@ -38,9 +35,14 @@ class Follower:
         self.decoder = Decoder(self._dating, config)
         self._songs, self._unpaused = Songs(config.tracker), Belief()  # the tempo before a pause
         self._sticks, self._taps = Sticks(config.tracker.min_bpm, config.tracker.max_bpm), Taps()
-        self.prompter = (
-            Prompter(setlist, self.time, self.decoder, config.setlist) if setlist else None
-        )
+
+    @property
+    def state(self) -> State:
+        return self.time.lock.state
+
+    @property
+    def confidence(self) -> float:
+        return self.time.confidence
 
     def push(self, now_s: float, frame: F32, power: float, reading: Reading | None) -> list[Event]:
         """Take one frame. A reading waits for the next, so that no frame takes long."""
@@ -56,10 +58,8 @@ class Follower:
         return events
 
     def _announce(self, beat: BeatEvent) -> list[Event]:
-        *events, last = self.prompter.beat(beat, self._belief()) if self.prompter else [beat]
-        assert isinstance(last, BeatEvent)
-        self._dating.note(last)
-        return [*events, last]
+        self._dating.note(beat)
+        return [beat]
 
     def _step(self, now_s: float, frame: F32) -> list[Event]:
         """Five times a second: steer the beat, factorise the metergram, and decode the HMM."""
@@ -128,16 +128,8 @@ class Follower:
             events.append(self._start_song(now_s))
         return events
 
-    def _start_song(self, now_s: float, counted_s: float | None = None) -> Event:
-        start, time = self._songs.start(now_s, counted_s), self.time
-        if not self.prompter:
-            return start
-        at_s = (
-            time.opening_s if counted_s is None and abs(time.opening_s - start.at) < 1 else start.at
-        )
-        is_on_line = time.is_in_time(at_s, time.grid.period_s)
-        bpm = 60 / time.announcer.period_s
-        return replace(start, name=self.prompter.start_song(at_s, bpm, is_on_line=is_on_line))
+    def _start_song(self, now_s: float, counted_s: float | None = None) -> SongEvent:
+        return self._songs.start(now_s, counted_s)
 
     def _end_song(self, now_s: float) -> list[Event]:
         """The next inherits nothing: no correction, no template and no section."""
@@ -146,17 +138,12 @@ class Follower:
         self.time.pulse.drop_hint()
         self._templates.forget()
         self.decoder.close()
-        end = self._songs.end(now_s)
-        if not self.prompter:
-            return [end]
-        return [replace(end, name=self.prompter.name), self.prompter.end_song(now_s)]
+        return [self._songs.end(now_s)]
 
     def _sections_of(self, now_s: float, belief: Belief) -> list[Event]:
         decoder, time, announcer = self.decoder, self.time, self.time.announcer
         if decoder.present is None:
             return [decoder.settle(now_s, belief)] if belief.bpm else []
-        if self.prompter and self.prompter.is_leading:
-            return self.prompter.listen(now_s)
         is_counted_in = time.lock.keeps_time and not time.lock.has_pulse
         if announcer.is_held or is_counted_in or not self._songs.is_music:
             return []
@@ -164,8 +151,6 @@ class Follower:
         if events and isinstance(events[0], ModulationEvent):
             announcer.unpin()
             time.pulse.drop_hint()
-            if self.prompter:
-                self.prompter.modulated(events[0].at, decoder.metre)
             if events[0].after.bpm is None:
                 events[:0] = time.enter(now_s, "searching")
         elif announcer.is_pinned and decoder.hears_new_tempo():
@@ -201,11 +186,8 @@ class Follower:
         """Act on a checked control. With no music, a tempo is a hint for the next song."""
         time, announcer = self.time, self.time.announcer
         is_hint = not announcer.is_held and (self._songs.has_stopped or not time.lock.has_pulse)
-        if name in ("start", "stop"):
-            return []  # they are for the gear
-        if name in ("next", "song"):
-            heard = self._belief() if time.lock.state == "locked" else Belief()
-            return self.prompter.control(now_s, name, value, heard) if self.prompter else []
+        if name in ("start", "stop", "next", "song"):
+            return []  # they are for the gear, or for a setlist
         if name == "nudge":
             limit_s = MOST_NUDGE_MS / 1000
             announcer.nudge_s = min(max(announcer.nudge_s + value / 1000, -limit_s), limit_s)

@@ -25,6 +25,7 @@ from rtmeter.tracking.samples import (
     check_samplerate,
     warm_up_clicks,
 )
+from rtmeter.tracking.setlist_follower import SetlistFollower
 
 
 class Tracker:
@@ -48,10 +49,11 @@ class Tracker:
     ) -> None:
         self._samplerate = check_samplerate(samplerate)
         self._observer = Observer(self._samplerate)
-        self._follower = Follower(as_config(config), setlist)
         self._pending: list[Event] = [StartEvent(self._samplerate, rtmeter.__version__)]
-        if prompter := self._follower.prompter:
-            self._pending.append(prompter.waiting(0.0))
+        if setlist:
+            follower = SetlistFollower(as_config(config), setlist, lambda: self._observer.flux)
+            self._pending.append(follower.waiting(0.0))
+        self._follower = follower if setlist else Follower(as_config(config))
         self._frames = 0
         self._filled = 0
         self._hop_size = self._samplerate // FRAME_HZ
@@ -92,8 +94,8 @@ class Tracker:
         which the performer acted, by default the last sample heard.
         """
         value = check_control(name, value)
-        if name == "song" and self._follower.prompter:
-            self._follower.prompter.check_song(value or 0)
+        if name == "song" and isinstance(self._follower, SetlistFollower):
+            self._follower.check_song(value or 0)
         now_s = self._frames / FRAME_HZ
         if at_s is None:
             at_s = now_s + self._filled / self._samplerate
@@ -141,8 +143,8 @@ def snapshot(tracker: Tracker) -> Snapshot:
     follower, announcer = tracker._follower, tracker._follower.time.announcer
     return Snapshot(
         t=tracker._frames / FRAME_HZ,
-        state=follower.time.lock.state,
-        confidence=follower.time.confidence,
+        state=follower.state,
+        confidence=follower.confidence,
         metergram=follower.metergram.frames[-1].copy(),
         is_held=announcer.is_held,
         is_pinned=announcer.is_pinned,

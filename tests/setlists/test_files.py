@@ -67,7 +67,15 @@ def test_the_first_format_opens():
         ("bars = 8", "bars = 0", "section 2 .*from 1 to"),
         ("bars = 8", "bars = 7.5", "section 2 .*a whole number"),
         ('"6/8"', '"6:8"', "section 2 .*give a time signature"),
-        ('"6/8"', '"11/8"', "section 2 .*bars of 2 to 7"),
+        ('"6/8"', '"35/8"', "section 2 .*bars of 1 to 32"),
+        ('"6/8"', '"2+0+3/8"', "section 2 .*at least one note"),
+        ('"6/8"', '"4/4+"', "section 2 .*give a time signature"),
+        ('name = "bridge"', 'like = "brige"', "section 2: no earlier section is called 'brige'"),
+        ('name = "Café"', 'beats = "a.beats"', "song 1: beats belongs to a recording"),
+        ('name = "Café"', 'chart = "a.mid"', "song 1: it has both sections and a chart"),
+        ('name = "Café"', 'recording = ""', "song 1: recording is not a path"),
+        ('name = "Café"', 'recording = "a"\nstart_s = 9\nend_s = 3', "a time after start_s"),
+        ('name = "Café"', 'recording = "C:\\music\\a.wav"', "with / between its folders"),
         ('"6/8"', "6/8", "song 1: not valid TOML .*line 7.*straight quotes"),
         (", bpm = 220.5", "", "song 2: section 1: it has no bpm"),
         ("sections = [{", "bpm = 9\nsections = [{", "song 2: 'bpm' belongs to a section"),
@@ -124,7 +132,7 @@ def test_midi_files_are_songs_with_their_tempo_maps_and_markers(tmp_path):
         ),
         (
             "Waltz",
-            [(8, 3, False, 150, None), (1, 4, False, 150, None), (None, 5, False, 150, None)],
+            [(8, 3, False, 150, None), (None, 9, False, 150, None)],
         ),
     ]
 

@@ -205,11 +205,12 @@ def test_a_rehearsals_chart_turns_another_take(tmp_path, capsysbinary):
     assert np.mean(turned) >= 0.8
 
 
-def test_the_demo_turns_at_once_with_its_chart(capsys):
+def test_the_demo_turns_at_once_with_its_rehearsal(capsys):
     assert main(["demo", "--fast", "--setlist"]) == 0
     shown = capsys.readouterr().out
-    assert "Demo, section 2, bar 1; 4/4 in 10 bars (120 BPM)" in shown
-    assert shown.count(" 0.0 s") == 5 and "missed" not in shown and "no change" not in shown
+    assert "Demo, section 2, bar 1; 4/4 in 6 bars (120 BPM)" in shown
+    assert "metre A: 1/8" in shown and "metre C: 3+3+3+2/8" in shown
+    assert shown.count(" 0.0 s") == 6 and "missed" not in shown and "no change" not in shown
 
 
 def test_replay_takes_a_setlist_and_names_its_faults(tmp_path, capsysbinary):
@@ -220,5 +221,6 @@ def test_replay_takes_a_setlist_and_names_its_faults(tmp_path, capsysbinary):
     events = [*map(json.loads, capsysbinary.readouterr().out.splitlines())]
     assert list(turns(piece, events)) == [True] != list(turns(piece, hear(piece.audio)))
     assert main(["replay", str(audio), "--setlist", str(chart), "--set", "tracker.min_bpm=90"]) == 0
-    assert b"song 1 (Opener): section 2: 6/8 at 80 is outside" in capsysbinary.readouterr().err
+    events = [*map(json.loads, capsysbinary.readouterr().out.splitlines())]
+    assert list(turns(piece, events)) == [True]  # a chart is not held to the ear's tempi
     assert main(["replay", str(audio), "--setlist", str(audio)]) == 2

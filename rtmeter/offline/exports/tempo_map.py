@@ -32,8 +32,8 @@ class Bar:
 
     @property
     def signature(self) -> tuple[int, int]:
-        if self.beat_ticks > _QUARTER_TICKS:
-            return 3 * len(self.starts_s), 8
+        if 4 * _QUARTER_TICKS % self.beat_ticks:  # a dotted beat
+            return 3 * len(self.starts_s), 12 * _QUARTER_TICKS // self.beat_ticks
         return len(self.starts_s), 4 * _QUARTER_TICKS // self.beat_ticks
 
 
@@ -62,7 +62,8 @@ def bars_of(analysis: Analysis) -> Iterator[Bar]:
         yield from _filler(done_s, starts_s[0])
         done_s = beats[i + 1].at if runs_on else beat.at + 60 / beat.bpm
         is_compound = sections[bisect_right(sections_s, beat.at) - 1].meter.subdivision == 3
-        yield Bar(starts_s, done_s, _QUARTER_TICKS * 3 // 2 if is_compound else _QUARTER_TICKS)
+        quarters = beat.signature.beat_quarters if beat.signature else 1.5 if is_compound else 1
+        yield Bar(starts_s, done_s, round(quarters * _QUARTER_TICKS))
         starts_s = []
     yield from _filler(done_s, max(analysis.duration_s, done_s + _FILLER_BEAT_S))
 
@@ -76,7 +77,9 @@ def midi_bytes(analysis: Analysis) -> bytes:
         if bar.signature != signature:
             upper, lower = signature = bar.signature
             message = mido.MetaMessage("time_signature", numerator=upper, denominator=lower)
-            conductor.append((ticks[-1], message.copy(clocks_per_click=bar.beat_ticks // 40)))
+            conductor.append(
+                (ticks[-1], message.copy(clocks_per_click=max(bar.beat_ticks // 40, 1)))
+            )
         for place, end_s in enumerate([*bar.starts_s[1:], bar.end_s]):
             # Each tempo aims at the beat's true end, so rounding never adds up.
             tick, quarters = ticks[-1], bar.beat_quarters
@@ -85,7 +88,12 @@ def midi_bytes(analysis: Analysis) -> bytes:
             if bar.is_heard:
                 note = {"channel": _DRUMS, "note": _LOW_BLOCK if place else _HIGH_BLOCK}
                 clicks.append((tick, mido.Message("note_on", velocity=100, **note)))
-                clicks.append((tick + _QUARTER_TICKS // 8, mido.Message("note_off", **note)))
+                clicks.append(
+                    (
+                        tick + min(_QUARTER_TICKS // 8, bar.beat_ticks),
+                        mido.Message("note_off", **note),
+                    )
+                )
             ticks.append(tick + bar.beat_ticks)
             times_s.append(times_s[-1] + quarters * quarter_us / 1e6)
     for section, change in with_modulations(analysis):

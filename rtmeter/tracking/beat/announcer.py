@@ -27,11 +27,11 @@ class Announcer:
         self.lead_s = lead_s
         self.stride = 1.0
         self.nudge_s = 0.0
-        self.is_pinned = self.is_led = self._is_phase_free = False
+        self.is_pinned = self._is_phase_free = False
 
     @property
     def is_held(self) -> bool:
-        return self._held is not None and not self.is_led
+        return self._held is not None
 
     @property
     def period_s(self) -> float:
@@ -39,7 +39,7 @@ class Announcer:
 
     @property
     def per_bar(self) -> int:
-        return self._counted[1] if self._counted and self.is_led else self._bars.per_bar
+        return self._bars.per_bar
 
     @property
     def next_s(self) -> float:
@@ -91,7 +91,6 @@ class Announcer:
 
     def pin(self, beat_s: float, period_s: float, now_s: float) -> None:
         """Keep to a pulse through ``beat_s``. It snaps to the music if near."""
-        self._end_lead()
         first_s, per_bar = self.line
         ahead = math.ceil((now_s - self.nudge_s - beat_s) / period_s)
         next_s = beat_s + ahead * period_s
@@ -101,11 +100,12 @@ class Announcer:
             self._held = next_s, period_s
         self._lay(next_s, period_s)
 
-    def lead(self, line_s: float, period_s: float, per_bar: int) -> None:
-        """Go on in a new metre from a downbeat that has been announced, whatever is heard."""
+    def hold_from(self, beat: BeatEvent) -> None:
+        """Hold a pulse and a count that go on from another's beat."""
         self.release()
-        self._held, self._counted = (line_s - self.nudge_s + period_s, period_s), (1, per_bar)
-        self.is_led = True
+        period_s, self._last_s = 60 / beat.bpm, beat.at
+        self._held = beat.at - self.nudge_s + period_s, period_s
+        self._counted = beat.beat % beat.beats_per_bar, beat.beats_per_bar
 
     def rescale(self, period_s: float, now_s: float) -> None:
         """Change the period, and keep the bar line where it is."""
@@ -114,7 +114,6 @@ class Announcer:
 
     def set_downbeat(self, at_s: float) -> None:
         """Count from the beat nearest to ``at_s``."""
-        self._end_lead()
         per_bar = self._place()[1]
         beats = round((self.next_s + self.nudge_s - at_s) / self.period_s)
         self._counted = beats % per_bar, per_bar
@@ -122,7 +121,7 @@ class Announcer:
     def hold(self, on: bool) -> None:
         line = self.next_s, self.period_s
         if on:
-            self._counted, self._held, self.is_led = self._place(), line, False
+            self._counted, self._held = self._place(), line
         elif self.is_held:
             self._held = None
             if self.is_pinned:
@@ -132,7 +131,7 @@ class Announcer:
 
     def release(self) -> None:
         """Drop the corrections of tempo, phase and bar. The nudge stays."""
-        self.is_pinned = self.is_led = False
+        self.is_pinned = False
         self._counted = self._held = None
         self.stride, self._position = 1.0, self._grid.count
 
@@ -146,10 +145,6 @@ class Announcer:
         """The last bar line, and the bar's length."""
         place, per_bar = self._place()
         return self.next_s - place * self.period_s, per_bar
-
-    def _end_lead(self) -> None:
-        if self.is_led:
-            self.release()
 
     def _place(self) -> tuple[int, int]:
         place = self._bars.count() + round(self._position - self._grid.count)

@@ -13,7 +13,7 @@ from rtmeter.tracking.networks.bars import HEARD_S, HEARD_SHARE, BarLines
 from rtmeter.tracking.networks.metre import BAR_LENGTHS
 
 _RING_FRAMES = 1024
-_FLOOR, _WRITTEN_BEATS = 0.001, 3
+_FLOOR = 0.001
 _FADE_BEATS, _RECENT_BEATS, _FADES = 24, 6, (0.25, 0.45)
 _REACH_S, _FAINT, _CLEAR = 0.04, 0.1, 0.75
 _LENGTHS: list[int] = BAR_LENGTHS.tolist()
@@ -35,11 +35,9 @@ class Bars:
         self._logits = np.zeros(len(_LENGTHS), np.float32)
         self._is_compound = self._is_regrouped = False
         self._downbeat_s, self._within_s = -math.inf, 0.0
-        self._written: tuple[int, float | None, float] | None = None
         self._drawing = grid.drawings
         # The next beat to be heard and the last downbeat, in the grid's count.
         self._unheard = self._first = 0
-        self._leading = 0, 0  # the likeliest downbeat, and since when it has been
         self.per_bar = 4 if 4 in expected else expected[0]
         self.confidence = 0.0
         self.shares = [0.0] * len(_LENGTHS)
@@ -68,31 +66,24 @@ class Bars:
         self._first, self.per_bar = round(self._grid.position_at(line_s)), length
         self._lines.place(self._unheard - 1 - self._first, length)
 
-    def prompt(self, length: int | None, line_s: float | None, odds: float) -> None:
-        """Let each beat add log odds to a written length, and to the count from a bar line."""
-        self._written = (length, line_s, odds) if length else None
-
     def count(self) -> int:
         """The place, from 0, of the grid's next beat.
 
-        The last count stands unless the new one is ``place_odds`` times likelier. A written one
-        stands until another has been the likeliest for two bars.
+        The last count stands unless the new one is ``place_odds`` times likelier.
         """
         self._catch_up()
         grid, settings, belief = self._grid, self._settings, self._lines.belief
         logits = self._biases.copy()
         # The network cannot tell 6/8 from 12/8, but the downbeat accent can.
-        if self._is_compound and not self._written:
+        if self._is_compound:
             belief = belief.copy()
             belief[TWO, :2] += belief[FOUR, :2] + belief[FOUR, 2:4]
             halfway = _halfway_accent(self._accents(9))
             logits[TWO] += settings.six_eight_bias + settings.six_eight_weight * halfway
-        if self._written:
-            logits[_LENGTHS.index(self._written[0])] += _WRITTEN_BEATS * self._written[2]
         logits += np.log(belief.sum(1) + _FLOOR)
         logits += settings.length_weight * np.log(softmax(self._logits) + _FLOOR)
         shares: list[float] = softmax(logits.astype(np.float32)).tolist()
-        if self._is_regrouped and not self._written:
+        if self._is_regrouped:
             _favour_two(shares, settings.regrouped_odds)
         best, held = shares.index(max(shares)), _LENGTHS.index(self.per_bar)
         if best != held:
@@ -103,12 +94,8 @@ class Bars:
         places: list[float] = belief[best].tolist()
         last = self._unheard - 1
         first = last - places.index(max(places))
-        if (first - self._leading[0]) % self.per_bar:
-            self._leading = first, last
-        is_written = self._written is not None and self._written[1] is not None
-        may_move = not is_written or last - self._leading[1] >= 2 * self.per_bar
         counted = places[(last - self._first) % self.per_bar]
-        if may_move and counted * settings.place_odds < max(places):
+        if counted * settings.place_odds < max(places):
             self._first = first
         self.confidence = shares[best] * places[(last - self._first) % self.per_bar] / sum(places)
         place = (grid.count - self._first) % self.per_bar
@@ -133,20 +120,10 @@ class Bars:
                 break
             if beat_s > -HEARD_S - 0.1:
                 self._lines.hear(self._ring, self._frames, beat_s, grid.period_s)
-                self._follow_chart(beat_s)
             self._unheard += 1
             self._start_bar(grid.time_at(self._unheard))
         if self._unheard < grid.count:
             self._start_bar(grid.next_s, grid.count - self._unheard + 1)
-
-    def _follow_chart(self, beat_s: float) -> None:
-        if self._written:
-            length, line_s, odds = self._written
-            row = self._lines.belief[_LENGTHS.index(length)]
-            row *= math.exp(odds)
-            if line_s is not None:
-                row[round((beat_s - line_s) / self._grid.period_s) % length] *= math.exp(odds)
-            self._lines.belief /= self._lines.belief.sum()
 
     def _start_bar(self, beat_s: float, ahead: int = 1) -> None:
         """If that beat is the known downbeat, the last one heard is ``ahead`` of it by so many."""

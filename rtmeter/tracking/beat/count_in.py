@@ -24,6 +24,10 @@ class Sticks:
         self._levels = deque([[0.0] * GROUPS], maxlen=_DECAY_FRAMES)
         self._clicks: deque[tuple[float, float]] = deque(maxlen=COUNT)
 
+    def is_counting(self, now_s: float) -> bool:
+        """Whether the last sounds may be the first clicks of a count-in."""
+        return bool(self._clicks) and now_s - self._clicks[-1][0] < self._periods_s[1]
+
     def hear(self, now_s: float, frame: F32, power: float) -> tuple[float, float] | None:
         """Take a frame. At a count-in, return the time of its last click and its period."""
         self._powers.append(power)

@@ -29,6 +29,11 @@ class Lock:
         self.has_pulse = state == "locked" or (self.has_pulse and self.keeps_time)
         return [StateEvent(now_s, state)] if changed else []
 
+    def keep_time(self, now_s: float) -> None:
+        """Coast on a beat that has been handed over, if there was none."""
+        if not self.keeps_time:
+            self.enter(now_s, "coasting")
+
     def propose(
         self,
         now_s: float,

@@ -19,7 +19,7 @@ from rtmeter.tracking.networks.metre import TEMPO, MetreOutputs
 _ON_GRID_S = 0.06
 _ON_GRID_SHARE = 0.06
 _OPENING_S = 0.025
-_TOLD_CONFIDENCE = 0.7  # of a beat that has been counted in or written, and not yet heard
+_TOLD_CONFIDENCE = 0.7  # of a beat that has been counted in, and not yet heard
 
 
 class Timekeeper:
@@ -82,8 +82,7 @@ class Timekeeper:
             self.signs = Signs(metred, pulse.belief_in(self.announcer.period_s), entropy=entropy)
         heard = 0.0 if self.is_silent else confidence_of(self.signs, self._confidence_settings)
         self._is_counted_in &= lock.keeps_time and not lock.has_pulse
-        is_told = self._is_counted_in or self.announcer.is_led
-        self.confidence = max(heard, _TOLD_CONFIDENCE * is_told)
+        self.confidence = max(heard, _TOLD_CONFIDENCE * self._is_counted_in)
         state = lock.propose(
             now_s,
             silent=self.is_silent,
@@ -124,22 +123,6 @@ class Timekeeper:
         self._is_counted_in, self.confidence = True, _TOLD_CONFIDENCE
         return self.lock.enter(now_s, "coasting")
 
-    def is_with_lead(self) -> bool:
-        """Whether the ear has found the beat that a chart leads."""
-        return self.is_in_time(self.announcer.next_s, self.announcer.period_s)
-
-    def end_lead(self, now_s: float, *, is_kept: bool) -> float:
-        """Leave the beat to the ear, which starts from the led one if kept. Gives its bar line."""
-        announcer = self.announcer
-        next_s, period_s, (line_s, per_bar) = announcer.next_s, announcer.period_s, announcer.line
-        if is_kept and not self.is_with_lead():
-            announcer.redraw(next_s, period_s)
-            self.pulse.start(period_s, 1 - (next_s - now_s) / period_s)
-        if self.is_with_lead():
-            self.bars.count_from(line_s, per_bar)
-        announcer.release()
-        return line_s
-
     @property
     def opening_s(self) -> float:
         """When the sound last came out of silence."""
@@ -164,7 +147,7 @@ class Timekeeper:
         if pulse.mass < (settings.new_tempo_mass if is_sure else settings.redraw_mass):
             return False
         if heard_s - now_s > announcer.lead_s - min(announcer.nudge_s, 0):
-            return not (announcer.is_pinned or announcer.is_held or announcer.is_led)
+            return not (announcer.is_pinned or announcer.is_held)
         if is_new_tempo:
             self._sure_s = 0.0
         announcer.redraw(heard_s, pulse.period_s)

@@ -1,5 +1,6 @@
 """The networks' weights, which ship with the package."""
 
+import hashlib
 from functools import cache
 from pathlib import Path
 
@@ -14,6 +15,12 @@ Layer = tuple[F32, F32]  # a matrix of (inputs, outputs), and its bias as one ro
 FORMAT = 2
 FOLDER = Path(__file__).parent
 _ALWAYS_MUSIC = np.array([4.0, -4.0], np.float32)
+
+
+def fingerprint() -> str:
+    """Changes with the shipped weights."""
+    files = sorted(FOLDER.glob("*.npz"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
 
 
 def read_weights(path: Path) -> dict[str, F32]:

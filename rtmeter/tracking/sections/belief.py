@@ -1,13 +1,14 @@
 """A metre as it is heard, and the evidence of each step."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dsp_kernels.jit import F32
 from rtmeter.events import Meter
+from rtmeter.signature import Signature
 from rtmeter.tracking.features.autocorrelation import BINS_PER_OCTAVE, TEMPI, TEMPI_BPM
 from rtmeter.tracking.networks.metre import (
     AGES,
@@ -53,6 +54,7 @@ class Belief:
     bpm: float | None = None
     beats_per_bar: int = 0
     divisions: tuple[int, ...] = ()
+    signature: Signature | None = field(default=None, compare=False)
 
     @property
     def row(self) -> int:
@@ -66,7 +68,8 @@ class Belief:
     def meter(self, label: str) -> Meter:
         if self.bpm is None:
             return Meter(label)
-        return meter_of(label, self.bpm, self.beats_per_bar, self.divisions)
+        meter = meter_of(label, self.bpm, self.beats_per_bar, self.divisions)
+        return replace(meter, signature=self.signature)
 
     def is_unrelated_to(self, other: "Belief") -> bool:
         """Whether the tempi are neither the same nor an octave apart."""
@@ -94,10 +97,10 @@ class Belief:
             ).astype("f4")
             return metred if self.bpm else 1 - metred
         if kind == TEMPO:
-            field, first, count = "tempi", self.row, 2
+            name, first, count = "tempi", self.row, 2
         elif kind == BAR:
-            field, first, count = "bars", self.beats_per_bar - BAR_LENGTHS.item(0), 1
+            name, first, count = "bars", self.beats_per_bar - BAR_LENGTHS.item(0), 1
         else:
             is_listed = self.divisions in DIVISIONS
-            field, first, count = "splits", is_listed and DIVISIONS.index(self.divisions), is_listed
-        return np.asarray(evidence[field][:, max(first, 0) : max(first + count, 0)].sum(1))
+            name, first, count = "splits", is_listed and DIVISIONS.index(self.divisions), is_listed
+        return np.asarray(evidence[name][:, max(first, 0) : max(first + count, 0)].sum(1))

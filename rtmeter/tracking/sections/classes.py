@@ -28,7 +28,7 @@ class Classification:
 
 def meter_of(label: str, bpm: float, beats_per_bar: int, divisions: Sequence[int]) -> Meter:
     """The metre whose beat splits by each of ``divisions`` in turn."""
-    levels = [bpm / beats_per_bar]
+    levels = [bpm / beats_per_bar] if beats_per_bar > 1 else []
     if beats_per_bar in (4, 6):
         levels.append(2 * levels[0])
     levels.append(bpm)

@@ -20,7 +20,7 @@ from rtmeter.tracking.sections.dating import Dating
 from rtmeter.tracking.sections.hmm import WINDOW_STEPS, Rival, Section
 
 MOST_LABELS = 64
-_REPORT_SHARE, _LEAST_SHARE = 0.01, 0.12
+REPORT_SHARE, _LEAST_SHARE = 0.01, 0.12
 _DRIFT_SHARE = 0.02 * STEP_S  # a metre's tempo follows the beat at 2 % a second
 _VOTE_KEEP, _PROFILE_STEPS = 1 - STEP_S / 12, 100
 _EARLY_LOGIT = -2.5  # the sense of a change at which a rival is weighed before the beat shows it
@@ -74,7 +74,15 @@ class Decoder:
     def settle(self, now_s: float, belief: Belief) -> Event:
         """Take up a metre with no modulation: at the start of a song, or on a performer's word."""
         self._enter(self._known.get(self.label) or Section(belief), belief, 0.0)
-        return self._report(now_s, belief)
+        return self.report(now_s, belief)
+
+    def drift(self, bpm: float) -> None:
+        """The present section has come to this tempo, with no change of metre."""
+        scale = bpm / (self.metre.bpm or bpm)
+        self._votes = {
+            replace(old, bpm=old.bpm and old.bpm * scale): weight
+            for old, weight in self._votes.items()
+        }
 
     def hears_new_tempo(self) -> bool:
         now = self.window[-1]
@@ -92,7 +100,7 @@ class Decoder:
     def decode(self, now_s: float, belief: Belief) -> list[Event]:
         """The events that follow from the last row, and from what the tracker now believes."""
         if self._learn(belief):
-            return [self._report(now_s, belief)]
+            return [self.report(now_s, belief)]
         log_odds, ages, rival = self.likeliest(self._rivals(belief))
         if rival and log_odds > self._caution:
             at_s = self._dating.date(now_s, ages, had_metre=self.metre.bpm is not None)
@@ -104,10 +112,7 @@ class Decoder:
         if not self.metre.changes_to(metre):
             return []
         known = (
-            replace(
-                known,
-                belief=replace(known.belief, bpm=metre.bpm, beats_per_bar=metre.beats_per_bar),
-            )
+            replace(known, belief=replace(metre, divisions=known.belief.divisions))
             for known in reversed(self._known.values())
             if known.label != self.label and set(known.belief.changes_to(metre)) <= {TOP}
         )
@@ -183,7 +188,7 @@ class Decoder:
         self._enter(section if section.label else self._known_as(new) or section, new, now_s - at_s)
         after = new.meter(self.label)
         modulation = modulation_between(before, after, t=now_s, at=at_s, confidence=confidence)
-        return [modulation, self._report(now_s, new)]
+        return [modulation, self.report(now_s, new)]
 
     def _enter(self, section: Section, belief: Belief, age_s: float) -> None:
         """A known or free section's metre is trusted for a while."""
@@ -205,7 +210,7 @@ class Decoder:
         if len(self._known) > MOST_LABELS:
             del self._known[next(iter(self._known))]
 
-    def _report(self, now_s: float, belief: Belief) -> Event:
+    def report(self, now_s: float, belief: Belief) -> Event:
         self.present, self._doubts = belief, 0
         return MeterEvent(now_s, belief.meter(self.label), self.window["confidence"].item(-1))
 
@@ -217,8 +222,8 @@ class Decoder:
         is_other = belief.bpm and (kinds or present.beats_per_bar != belief.beats_per_bar)
         self._doubts = self._doubts + 1 if is_other else 0
         if self._doubts * STEP_S >= self._settings.revise_s:
-            return [self._report(now_s, belief)]
+            return [self.report(now_s, belief)]
         if not (belief.bpm and present.bpm) or TEMPO in kinds or FREE in kinds:
             return []
-        has_drifted = abs(belief.bpm / present.bpm - 1) >= _REPORT_SHARE
-        return [self._report(now_s, replace(present, bpm=belief.bpm))] if has_drifted else []
+        has_drifted = abs(belief.bpm / present.bpm - 1) >= REPORT_SHARE
+        return [self.report(now_s, replace(present, bpm=belief.bpm))] if has_drifted else []

@@ -1,0 +1,41 @@
+"""A written time signature, and the felt beats that it means."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class Signature:
+    """``count``/``value``, whose notes may be written in groups, as in 2+2+3/8."""
+
+    count: int
+    value: int
+    groups: tuple[int, ...] = ()
+
+    def __str__(self) -> str:
+        return f"{'+'.join(map(str, self.groups or (self.count,)))}/{self.value}"
+
+    @property
+    def is_compound(self) -> bool:
+        """Eighths and sixteenths go in threes where they can: 6/8 does, and 6/4 does not."""
+        is_in_threes = (
+            set(self.groups) == {3} if self.groups else self.count > 3 and self.count % 3 == 0
+        )
+        return self.value >= 8 and is_in_threes
+
+    @property
+    def is_short(self) -> bool:
+        """Whether it is counted in eighths, or in shorter notes."""
+        return self.value >= 8 and not self.is_compound
+
+    @property
+    def beats(self) -> int:
+        return self.count // 3 if self.is_compound else self.count
+
+    @property
+    def beat_quarters(self) -> float:
+        return 4 * self.count / self.value / self.beats
+
+    @property
+    def grouping(self) -> tuple[int, ...] | None:
+        """Of the felt beats, if they are written in groups."""
+        return self.groups if self.groups and not self.is_compound else None

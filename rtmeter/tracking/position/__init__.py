@@ -1,0 +1,1 @@
+"""The position HMM: where the band is in music that is known."""

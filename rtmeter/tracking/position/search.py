@@ -1,0 +1,49 @@
+"""A coarse search of every recording, which tells the beam where else to look."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dsp_kernels.jit import F32, I8, I64
+from dsp_kernels.search import search_step
+from rtmeter.configuration.charts import Take
+from rtmeter.tracking.position.nmf import TEMPLATES
+
+SPAN_FRAMES = 10
+_FOUND = 6
+_KEEP = 0.9  # each span
+_SLIP = 0.12  # the cost of staying in a span, or of skipping one
+
+
+class Search:
+    """Scores each span of the takes by its best path through the last two seconds or so."""
+
+    def __init__(self, takes: Sequence[Take]) -> None:
+        spans = [_pooled(take) for take in takes]
+        self._spans = np.concatenate(spans)
+        self._firsts = np.cumsum([0, *map(len, spans)])
+        self._scores = np.zeros(len(self._spans), np.float32)
+        self._matches = np.zeros((len(takes), TEMPLATES), np.float32)
+        self._found: I64 = np.zeros(_FOUND, np.int64)
+        self._frames = 0
+
+    def push(self, matches: F32) -> list[tuple[int, int]]:
+        """Take a frame's match with each template. After a span, give likely takes and frames."""
+        self._matches += matches
+        self._frames += 1
+        if self._frames % SPAN_FRAMES:
+            return []
+        self._matches /= SPAN_FRAMES
+        search_step(
+            self._spans, self._firsts, self._matches, _KEEP, _SLIP, self._scores, self._found
+        )
+        self._matches[:] = 0
+        takes = np.searchsorted(self._firsts, self._found, "right") - 1
+        frames = SPAN_FRAMES * (self._found - self._firsts[takes] + 1) - 1
+        return list(zip(takes.tolist(), frames.tolist(), strict=True))
+
+
+def _pooled(take: Take) -> I8:
+    whole = len(take.activations) // SPAN_FRAMES * SPAN_FRAMES
+    spans = take.activations[:whole].reshape(-1, SPAN_FRAMES, TEMPLATES)
+    return np.asarray(spans.mean(1, np.float32).round(), np.int8)

@@ -1,0 +1,332 @@
+"""Follows with a setlist: the song leads where the music is known, and the ear elsewhere."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from dsp_kernels.jit import F32
+from rtmeter.configuration import Config
+from rtmeter.configuration.charts import Setlist
+from rtmeter.events import BeatEvent, ChartEvent, Event, SongEvent, State, StateEvent
+from rtmeter.signature import Signature
+from rtmeter.tracking.beat.count_in import COUNT
+from rtmeter.tracking.follower import Follower
+from rtmeter.tracking.observer import Reading
+from rtmeter.tracking.position.hearing import Hearing
+from rtmeter.tracking.position.leader import Leader
+from rtmeter.tracking.position.locator import warm_up
+from rtmeter.tracking.position.metres import Metres, counts_quarters
+from rtmeter.tracking.position.programme import Programme
+from rtmeter.tracking.position.reading import Beat
+from rtmeter.tracking.position.song import lines_of
+from rtmeter.tracking.sections.belief import Belief
+from rtmeter.tracking.sections.classes import same_rate
+
+_SUREST = 0.95  # the belief takes frames to be independent, and so is too sure of itself
+_IN_STEP_S = 0.06
+_CORRECTIONS = ("tap", "bpm", "half", "double", "hold")
+
+
+def _agree(ears: BeatEvent, songs: BeatEvent) -> bool:
+    """Whether they have the same bar lines, or one has only every second of the other's."""
+    (line_s, bar_s), (own_line_s, own_bar_s) = (
+        (beat.at - (beat.beat - 1) * 60 / beat.bpm, beat.beats_per_bar * 60 / beat.bpm)
+        for beat in (ears, songs)
+    )
+    short_s, long_s = sorted((bar_s, own_bar_s))
+    is_on_line = abs(math.remainder(line_s - own_line_s, short_s)) < _IN_STEP_S
+    return is_on_line and (same_rate(short_s, long_s) or same_rate(2 * short_s, long_s))
+
+
+class SetlistFollower(Follower):
+    """The ear goes on by itself throughout, and is heard whenever the song does not lead.
+
+    A performer's own beat overrules both, until it is the song's or a written change comes.
+    ``flux`` gives the onset strength of the latest frame.
+    """
+
+    def __init__(self, config: Config, setlist: Setlist, flux: Callable[[], float]) -> None:
+        super().__init__(config)
+        self._settings, self._flux, self._hearing = config.setlist, flux, Hearing()
+        songs = list(enumerate(setlist.songs, 1))
+        self._leader = Leader([x for song in songs for x in lines_of(*song)], config.setlist)
+        self._programme = Programme(setlist.songs, config.setlist.next_song_odds)
+        self._metres = Metres(self.decoder, config.setlist)
+        self._counts_quarters = [counts_quarters(chart) for chart in setlist.songs]
+        self._said: BeatEvent | None = None  # the last beat, whoever gave it
+        self._led: Beat | None = None  # the song's last beat, while it is the one that is heard
+        self._said_state: State = "silent"
+        self._cued: tuple[int, int, int] | None = None  # a song, a section and a bar of it
+        self._began_s, self._song_bars = 0.0, 0
+        self._expect()
+        warm_up()
+
+    @property
+    def state(self) -> State:
+        if not self._led:
+            return super().state
+        if not self._led.period_s:
+            return "searching"
+        return "locked" if self._songs.is_music else "coasting"
+
+    @property
+    def confidence(self) -> float:
+        return self._said.confidence if self._led and self._said else super().confidence
+
+    def waiting(self, now_s: float) -> ChartEvent:
+        return self._programme.waiting(now_s)
+
+    def check_song(self, number: float) -> None:
+        self._programme.check(number)
+
+    def push(self, now_s: float, frame: F32, power: float, reading: Reading | None) -> list[Event]:
+        self._leader.locator.push(self._hearing.push(frame, self._flux()), power)
+        events = super().push(now_s, frame, power, reading)
+        return self._with_state(now_s, [*events, *self._lead(now_s)])
+
+    def control(self, now_s: float, at_s: float, name: str, value: float) -> list[Event]:
+        leader, announcer, led = self._leader, self.time.announcer, self._led
+        if name in ("next", "song"):
+            return self._with_state(now_s, self._cue(now_s, name, round(value)))
+        if name == "reset":
+            leader.forget()
+            self._hand_back()
+        elif name == "downbeat" and leader.last:
+            leader.set_downbeat(now_s, at_s - announcer.nudge_s)
+            if led:
+                return []
+        is_taken = bool(led and led.period_s and name in _CORRECTIONS and (name != "hold" or value))
+        if is_taken and self._said:
+            announcer.hold_from(self._said)
+            self.time.lock.keep_time(now_s)
+            self._led = None
+        events = super().control(now_s, at_s, name, value)
+        if is_taken and name != "hold":
+            announcer.hold(False)
+        if name == "tap" and announcer.is_pinned:
+            leader.tap(now_s, announcer.next_s, announcer.period_s)
+        if is_taken and not self._is_overruled:
+            self._led = led
+        elif is_taken:
+            self._hand_back()
+        return self._with_state(now_s, events)
+
+    def _with_state(self, now_s: float, events: list[Event]) -> list[Event]:
+        """In place of the ear's states, that of whichever leads."""
+        if not events and self.state == self._said_state:
+            return events
+        events = [event for event in events if not isinstance(event, StateEvent)]
+        state, before, self._said_state = self.state, self._said_state, self.state
+        return events if state == before else [StateEvent(now_s, state), *events]
+
+    @property
+    def _is_overruled(self) -> bool:
+        return self.time.announcer.is_pinned or self.time.announcer.is_held
+
+    def _lead(self, now_s: float, *, is_early: bool = False) -> list[Event]:
+        """The song's next beat if it is due, after whatever begins with it."""
+        leader, announcer, last = self._leader, self.time.announcer, self._leader.last
+        ahead_s = math.inf if is_early else announcer.lead_s - min(announcer.nudge_s, 0)
+        said_s = self._said.at - announcer.nudge_s if self._said else -math.inf
+        after_s = last.at_s if last else said_s
+        may_take = self._songs.is_music and (
+            self._songs.is_playing or not self._sticks.is_counting(now_s)
+        )
+        beat = leader.beat(now_s, ahead_s, after_s, may_take=may_take)
+        if self._led and not leader.last:
+            self._hand_back()
+        if not beat or (not beat.index and self._obeys_cue(beat.at_s)):
+            return [] if not beat else self._lead(now_s)
+        (line, bar), events = leader.bars[beat.bar], []
+        old = leader.bars[last.bar] if last else None
+        is_new_bar = not (beat.index and old and old[1] is bar)
+        is_new_place = not (beat.index and old) or (line.number, bar.section) != (
+            old[0].number,
+            old[1].section,
+        )
+        if announcer.is_pinned and not announcer.is_held and self._ends_pin(beat, last):
+            announcer.release()
+        if not self._is_overruled:
+            events += self._song_for(now_s, line.number, bar.section)
+        line_s = leader.line_s(beat) + announcer.nudge_s
+        if is_new_place and bar.role != "lead_in" and self._programme.follow(line.number, bar):
+            self._expect()
+        if not self._is_overruled and (is_new_bar or not self._led):
+            events += self._metres.enter(now_s, line_s, beat, line, bar, self._began_s)
+            self.time.pulse.prompt(beat.period_s, self._settings)
+        if is_new_place and bar.role != "lead_in":
+            events.append(self._programme.followed(now_s, line_s, self._metres.speed))
+        if self._is_overruled:
+            return events
+        self._led = beat
+        if not bar.signature:
+            return events
+        sure = min(leader.known, _SUREST)
+        said = BeatEvent(
+            now_s,
+            max(beat.at_s + announcer.nudge_s, now_s),
+            60 / beat.period_s,
+            beat.index + 1,
+            bar.signature.beats,
+            sure,
+            min(beat.belief / leader.known, 1.0),
+            bar.signature,
+            bar.signature.beat_quarters if self._counts_quarters[line.number - 1] else None,
+        )
+        return [*events, *self._say(said)]
+
+    def _say(self, beat: BeatEvent) -> list[Event]:
+        """Whoever gives it, no beat comes on the heels of the last."""
+        last = self._said
+        if last and beat.at - last.at < 30 / max(beat.bpm, last.bpm):
+            return []
+        self._said = beat
+        self._song_bars += beat.beat == 1
+        return super()._announce(beat)
+
+    def _announce(self, beat: BeatEvent) -> list[Event]:
+        """A beat of the ear's, or of a performer's."""
+        count, at_s = beat.beats_per_bar, beat.at - self.time.announcer.nudge_s
+        signature = (
+            Signature(3 * count, 8) if self._subdivision.is_compound else Signature(count, 4)
+        )
+        is_the_songs = bool(self._led and self._said and _agree(beat, self._said))
+        self._leader.locator.count(replace(beat, at=at_s), signature, is_the_songs=is_the_songs)
+        if self._led or self._leader.is_told:
+            return []
+        if beat.beat != 1 or not self._songs.is_playing or self._leader.last:
+            return self._say(beat)
+        if self._obeys_cue(at_s) and not self._is_overruled:
+            return []
+        return [self._programme.left(beat.t, beat.at), *self._say(beat)]
+
+    def _ends_pin(self, beat: Beat, last: Beat | None) -> bool:
+        """Whether the performer's beat has become the song's, or the song's metre has changed."""
+        announcer, bars = self.time.announcer, self._leader.bars
+        off_s = math.remainder(beat.at_s - announcer.next_s, announcer.period_s)
+        if same_rate(beat.period_s, announcer.period_s) and abs(off_s) < _IN_STEP_S:
+            return True
+        if not last or bars[last.bar][1].section == bars[beat.bar][1].section:
+            return False
+        is_same = bars[last.bar][1].signature == bars[beat.bar][1].signature
+        return not (is_same and same_rate(beat.period_s, last.period_s))
+
+    def _hand_back(self) -> None:
+        self._led = None
+        self._metres.leave()
+        self.time.pulse.prompt(None, self._settings)
+
+    def _expect(self) -> None:
+        programme = self._programme
+        section = programme.section if programme.is_played else None
+        self._leader.locator.expect(programme.odds(), programme.song, section)
+
+    def _cue(self, now_s: float, name: str, song: int) -> list[Event]:
+        """``next`` and ``song`` take effect on the coming downbeat, or in a fermata at once."""
+        programme = self._programme
+        if name == "next" and self._songs.is_playing:
+            song, section, _ = self._cued or (programme.song, programme.section, 0)
+            self._cued = song, section + 1, 0
+        elif name == "song":
+            is_heard = (
+                self._songs.is_playing and not self._songs.has_stopped and self.state == "locked"
+            )
+            if is_heard and self._leader.last and song == programme.song:
+                return []
+            programme.pick(song)
+            self._expect()
+            if not is_heard:
+                return [programme.waiting(now_s)]
+            has_begun = (
+                not programme.section
+                and self._said
+                and self._leader.has_tempo(song, 60 / self._said.bpm)
+            )
+            self._cued = song, 0, self._song_bars if has_begun else 0
+        if self._led and not self._led.period_s and self._obeys_cue(now_s):
+            return self._lead(now_s)
+        return []
+
+    def _obeys_cue(self, at_s: float) -> bool:
+        cued, self._cued = self._cued, None
+        return cued is not None and self._leader.cue(at_s, *cued)
+
+    def _song_for(self, now_s: float, song: int, section: int) -> list[Event]:
+        """A song begins if none is playing, or if the band goes straight on into another."""
+        programme, events = self._programme, []
+        if (
+            self._songs.is_playing
+            and song != programme.song
+            and programme.is_played
+            and not section
+        ):
+            events += self._close_song(now_s)
+        return events if self._songs.is_playing else [*events, self._start_song(now_s)]
+
+    def _start_song(self, now_s: float, counted_s: float | None = None) -> SongEvent:
+        start, song = super()._start_song(now_s, counted_s), self._leader.likeliest_song()
+        self._began_s, self._song_bars = start.at, 0
+        return replace(start, name=self._programme.name_of(song)) if song else start
+
+    def _close_song(self, now_s: float) -> list[Event]:
+        (end,) = super()._end_song(now_s)
+        assert isinstance(end, SongEvent)
+        end = replace(end, name=self._programme.name) if self._programme.is_played else end
+        self._programme.end_song()
+        self._hand_back()
+        self._cued = None
+        self._expect()
+        return [end]
+
+    def _end_song(self, now_s: float) -> list[Event]:
+        events = self._close_song(now_s)
+        self._leader.forget()
+        return [*events, self.waiting(now_s)]
+
+    def _songs_of(self, now_s: float) -> list[Event]:
+        """The ear may have no beat in a song that leads, so only its sense of an end counts."""
+        songs = self._songs
+        if not self._led:
+            return super()._songs_of(now_s)
+        self._unpaused, bar = Belief(60 / self.time.grid.period_s), self._metres.bar
+        songs.bar_s = 60 * bar.beats_per_bar / bar.bpm if bar.bpm else math.inf
+        if songs.is_over and not songs.is_music:
+            return [*self.time.give_up(now_s), *self._end_song(now_s)]
+        return []
+
+    def _belief(self) -> Belief:
+        return self._metres.bar if self._led else super()._belief()
+
+    def _sections_of(self, now_s: float, belief: Belief) -> list[Event]:
+        led, time = self._led, self.time
+        if not led:
+            return super()._sections_of(now_s, belief)
+        is_with_it = time.lock.state == "locked" and time.is_in_time(led.at_s, led.period_s)
+        if not (is_with_it and self._songs.is_music):
+            return []
+        return self._metres.listen(now_s, self._subdivision.divisions)
+
+    def _count_in(self, now_s: float, last_s: float, period_s: float, count: int) -> list[Event]:
+        """In a song that leads, clicks are only its music, unless it waits in a fermata."""
+        led, programme = self._led, self._programme
+        if led and not led.period_s:
+            if count >= COUNT and self._leader.cue(
+                last_s + period_s, programme.song, programme.section + 1
+            ):
+                return self._lead(now_s)
+            return []
+        if led and self._songs.is_music and programme.is_played:
+            return []
+        is_break = self.time.lock.has_pulse and self.time.is_in_time(last_s, period_s)
+        if count != COUNT or (self._songs.is_playing and is_break):
+            return super()._count_in(now_s, last_s, period_s, count)
+        events: list[Event] = []
+        if self._songs.is_playing and (self.time.lock.has_pulse or programme.is_played):
+            events += [*self.time.give_up(now_s), *self._end_song(now_s)]
+        is_known = self._leader.count_in(last_s + period_s, period_s, programme.odds())
+        events += super()._count_in(now_s, last_s, period_s, count)
+        if not is_known:
+            return events
+        self.decoder.present = None
+        songs = [event for event in events if isinstance(event, SongEvent | ChartEvent)]
+        return [*songs, *self._lead(now_s, is_early=True)]
