@@ -159,6 +159,24 @@ def enter(
 
 
 @kernel
+def project(states: I32, count: int, lines: I32, templates: F32, sound: F32, heard: F32) -> None:
+    """Begin a line's row of ``heard`` with the sound's product with each of its ``templates``.
+
+    Only lines that have templates, and a row of the beam, are done.
+    """
+    is_done = np.zeros(len(templates), np.bool_)
+    for row in range(1, count + 1):
+        line = lines[states[row, BAR]]
+        if line < len(templates) and not is_done[line]:
+            is_done[line] = True
+            for k in range(templates.shape[1]):
+                template, product = templates[line, k], np.float32(0)
+                for i in range(template.size):
+                    product += template[i] * sound[i]
+                heard[line, k] = product
+
+
+@kernel
 def likelihoods(
     states: I32, count: int, offsets: I32, lines: I32, codes: I8, heard: F32, out: F32
 ) -> None:

@@ -1,4 +1,4 @@
-"""A fading best path through every span of some recordings."""
+"""Where a sound is like another: in every span of some recordings, and in its own past."""
 
 import numpy as np
 
@@ -34,3 +34,18 @@ def search_step(
             if scores[span] >= near.max():
                 best[worst], found[worst] = scores[span], span
                 worst = int(np.argmin(best))
+
+
+@kernel
+def echo_step(sound: F32, frames: int, shortest: int, rate: float, past: F32, means: F32) -> float:
+    """Add a sound to the ring of the ``past``, and return the highest of the running ``means``.
+
+    ``means[i]`` is that of a sound's product with the one ``shortest + i`` frames before it.
+    """
+    past[frames % len(past)] = sound
+    for i in range(means.size):
+        earlier, product = past[(frames - shortest - i) % len(past)], np.float32(0)
+        for k in range(sound.size):
+            product += earlier[k] * sound[k]
+        means[i] += rate * (product - means[i])
+    return float(means.max())

@@ -10,6 +10,8 @@ from scipy.special import expit
 
 from rtmeter import Tracker, load_config
 from rtmeter.cli.main import main
+from rtmeter.configuration.charts import Chart
+from rtmeter.setlists.take_cache import read_take
 from rtmeter.tracking.features.frame import FEATURES, MUSIC, OUTPUTS, PEOPLE
 from rtmeter.tracking.networks import weights
 from rtmeter.tracking.networks.accents import Accents
@@ -45,3 +47,10 @@ def test_an_accent_network_of_format_1_hears_music_in_everything(monkeypatch):
     Accents(np.zeros(FEATURES, np.float32), heard).step()
     assert heard[:5] == pytest.approx(expit(np.linspace(-2, 2, 21)[:5]), abs=1e-3)
     assert heard[MUSIC] > 0.95 and heard[PEOPLE] < 0.05
+
+
+def test_a_take_of_format_1_opens():
+    chart, problem = read_take(FOLDER / "take-1.npz", Chart("Opener", ()))
+    assert problem is None and [section.meter for section in chart.sections] == ["4/4"]
+    assert [bar.edges_s[0] for bar in chart.take.bars] == pytest.approx([0, 2, 4])
+    assert chart.take.activations.shape[1] == len(chart.take.templates) == 48

@@ -32,6 +32,7 @@ _SCENE_STYLES = {
     "playing": "bold black on green",
     "stopped": "bold black on magenta",
 }
+_MOST_NUMBERS = 9
 _ALARM_STYLE = "bold white on red"
 _LEVEL_CELLS = 30
 
@@ -167,12 +168,13 @@ class TerminalView(Output):
         )
 
     def _bar(self, timeline: Timeline) -> Text:
-        line = Text()
+        """A long bar has only a dot for each other beat, so that it fits on the line."""
+        line, is_long = Text(), timeline.beats_per_bar > _MOST_NUMBERS
         for place in range(1, timeline.beats_per_bar + 1):
             if place == self._place:
                 line.append(f" [{place}] ", "bold black on yellow" if place == 1 else "reverse")
             else:
-                line.append(f"  {place}  ")
+                line.append("." if is_long else f"  {place}  ")
         return line
 
 

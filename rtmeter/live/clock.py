@@ -15,14 +15,14 @@ class BeatClock:
 
     def __init__(self, settings: ClockSettings) -> None:
         self._same_beat_beats = settings.same_beat_beats
-        self._last_s = -math.inf
+        self._last_s, self._last_period_s = -math.inf, math.inf
 
     def take(self, timeline: Timeline, now_s: float) -> int | None:
         """The place in its bar of the beat to send now, if there is one."""
         position = self._next_position(timeline, now_s)
         if position is None or timeline.time_at(position) > now_s:
             return None
-        self._last_s = timeline.time_at(position)
+        self._last_s, self._last_period_s = timeline.time_at(position), timeline.period_s
         return timeline.place_in_bar(position)
 
     def due_s(self, timeline: Timeline, now_s: float) -> float:
@@ -32,8 +32,9 @@ class BeatClock:
 
     def _next_position(self, timeline: Timeline, now_s: float) -> int | None:
         margin_s = self._same_beat_beats * timeline.period_s
+        after_s = self._last_s + self._same_beat_beats * min(timeline.period_s, self._last_period_s)
         position = timeline.next_position(
-            max(self._last_s + margin_s, now_s - margin_s, timeline.since_s - margin_s)
+            max(after_s, now_s - margin_s, timeline.since_s - margin_s)
         )
         return position if timeline.is_heard or position <= 0 else None
 

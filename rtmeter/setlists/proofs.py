@@ -8,11 +8,15 @@ import numpy as np
 from rtmeter.configuration.charts import Chart, PlayedBar
 from rtmeter.events import BeatEvent, Meter
 from rtmeter.offline.result import Analysis, Section
+from rtmeter.tracking.features.frame import FRAME_HZ
+from rtmeter.tracking.position.hearing import GROOVE
+from rtmeter.tracking.position.nmf import ACTIVATION_SCALE
 from rtmeter.tracking.sections.belief import Belief
 from rtmeter.wording import clock_time
 
 _OFF_TEMPO = 0.08  # against its neighbours, for a bar to have been squeezed into its place
-_UNHEARD_BARS = 2
+_FEWEST_BARS = 2
+_OTHER_LIKENESS = 0.1
 
 
 def bar_name(chart: Chart, bar: PlayedBar) -> str:
@@ -28,7 +32,12 @@ def misfits(chart: Chart, start_s: float) -> list[str]:
     """A line for each way in which the take, from that time of its file, is not as written."""
     assert chart.take is not None
     bars = [bar for bar in chart.take.bars if bar.signature]
-    found = [*_strays(chart, bars), *_other_bars(chart, bars), *_unheard(chart, bars)]
+    found = [
+        *_strays(chart, bars),
+        *_other_bars(chart, bars),
+        *_unheard(chart, bars),
+        *_other_lengths(chart, bars),
+    ]
     return [f"at {clock_time(start_s + at_s)} {words}" for at_s, words in sorted(found)]
 
 
@@ -72,6 +81,38 @@ def _other_bars(chart: Chart, bars: list[PlayedBar]) -> Iterator[tuple[float, st
             yield first.edges_s[0], f"{bar_name(chart, first)} {words}"
 
 
+def _other_lengths(chart: Chart, bars: list[PlayedBar]) -> Iterator[tuple[float, str]]:
+    """Runs of bars whose groove comes round after some other number of eighths than is written."""
+    assert chart.take is not None
+    grooves = chart.take.activations @ chart.take.templates[:, GROOVE] / ACTIVATION_SCALE
+
+    def heard(i: int) -> int | None:
+        bar, signature = bars[i], bars[i].signature
+        if not signature or bars[min(i + 1, len(bars) - 1)].signature != signature:
+            return None
+        first, end = (round(edge_s * FRAME_HZ) for edge_s in (bar.edges_s[0], bar.edges_s[-1]))
+        written = 8 * signature.count / signature.value
+        counts = np.arange(max(written // 2 + 1, 3), 2 * written + 0.5)
+        lags = np.round(np.r_[written, 2 * written, counts] * (end - first) / written).astype(int)
+        if first < 0 or end + lags.max() + 1 >= len(grooves):
+            return None
+        likeness = [
+            max(
+                float(np.vdot(grooves[first:end], grooves[first + x : end + x]))
+                for x in (lag - 1, lag, lag + 1)
+            )
+            for lag in lags
+        ]
+        gain = (max(likeness[2:], default=0) - max(likeness[:2])) / max(end - first, 1)
+        return int(counts[np.argmax(likeness[2:])]) if gain > _OTHER_LIKENESS else None
+
+    for count, same in groupby(range(len(bars)), heard):
+        if count and len(run := list(same)) >= _FEWEST_BARS:
+            bar = bars[run[0]]
+            words = f"the music repeats every {count} eighths, and is written in {bar.signature}"
+            yield bar.edges_s[0], f"{words}, from {bar_name(chart, bar)}"
+
+
 def _speed(chart: Chart, bar: PlayedBar) -> float:
     section = chart.sections[bar.section]
     return sum(section.beats_s(bar.index)) / (bar.edges_s[-1] - bar.edges_s[0])
@@ -79,7 +120,7 @@ def _speed(chart: Chart, bar: PlayedBar) -> float:
 
 def _unheard(chart: Chart, bars: list[PlayedBar]) -> Iterator[tuple[float, str]]:
     for is_heard, same in groupby(bars, lambda bar: bar.is_heard):
-        if not is_heard and len(run := list(same)) >= _UNHEARD_BARS:
+        if not is_heard and len(run := list(same)) >= _FEWEST_BARS:
             words = f"the written beats are not heard for {len(run)} bars"
             yield run[0].edges_s[0], f"{words}, from {bar_name(chart, run[0])}"
 

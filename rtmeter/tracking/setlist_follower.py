@@ -27,17 +27,6 @@ _IN_STEP_S = 0.06
 _CORRECTIONS = ("tap", "bpm", "half", "double", "hold")
 
 
-def _agree(ears: BeatEvent, songs: BeatEvent) -> bool:
-    """Whether they have the same bar lines, or one has only every second of the other's."""
-    (line_s, bar_s), (own_line_s, own_bar_s) = (
-        (beat.at - (beat.beat - 1) * 60 / beat.bpm, beat.beats_per_bar * 60 / beat.bpm)
-        for beat in (ears, songs)
-    )
-    short_s, long_s = sorted((bar_s, own_bar_s))
-    is_on_line = abs(math.remainder(line_s - own_line_s, short_s)) < _IN_STEP_S
-    return is_on_line and (same_rate(short_s, long_s) or same_rate(2 * short_s, long_s))
-
-
 class SetlistFollower(Follower):
     """The ear goes on by itself throughout, and is heard whenever the song does not lead.
 
@@ -80,7 +69,8 @@ class SetlistFollower(Follower):
         self._programme.check(number)
 
     def push(self, now_s: float, frame: F32, power: float, reading: Reading | None) -> list[Event]:
-        self._leader.locator.push(self._hearing.push(frame, self._flux()), power)
+        heard, leader = self._hearing.push(frame, self._flux()), self._leader
+        leader.locator.push(heard, power, is_led=leader.last is not None)
         events = super().push(now_s, frame, power, reading)
         return self._with_state(now_s, [*events, *self._lead(now_s)])
 
@@ -128,52 +118,53 @@ class SetlistFollower(Follower):
         leader, announcer, last = self._leader, self.time.announcer, self._leader.last
         ahead_s = math.inf if is_early else announcer.lead_s - min(announcer.nudge_s, 0)
         said_s = self._said.at - announcer.nudge_s if self._said else -math.inf
-        after_s = last.at_s if last else said_s
-        may_take = self._songs.is_music and (
-            self._songs.is_playing or not self._sticks.is_counting(now_s)
-        )
-        beat = leader.beat(now_s, ahead_s, after_s, may_take=may_take)
+        may_be_counted = not self._songs.is_playing and self._sticks.is_counting(now_s)
+        may_take = self._songs.is_music and not may_be_counted
+        beat = leader.beat(now_s, ahead_s, last.at_s if last else said_s, may_take=may_take)
         if self._led and not leader.last:
             self._hand_back()
-        if not beat or (not beat.index and self._obeys_cue(beat.at_s)):
-            return [] if not beat else self._lead(now_s)
-        (line, bar), events = leader.bars[beat.bar], []
-        old = leader.bars[last.bar] if last else None
-        is_new_bar = not (beat.index and old and old[1] is bar)
-        is_new_place = not (beat.index and old) or (line.number, bar.section) != (
-            old[0].number,
-            old[1].section,
-        )
+        if not beat:
+            return []
+        if not beat.index and self._obeys_cue(beat.at_s):
+            return self._lead(now_s)
         if announcer.is_pinned and not announcer.is_held and self._ends_pin(beat, last):
             announcer.release()
-        if not self._is_overruled:
-            events += self._song_for(now_s, line.number, bar.section)
-        line_s = leader.line_s(beat) + announcer.nudge_s
-        if is_new_place and bar.role != "lead_in" and self._programme.follow(line.number, bar):
-            self._expect()
-        if not self._is_overruled and (is_new_bar or not self._led):
-            events += self._metres.enter(now_s, line_s, beat, line, bar, self._began_s)
-            self.time.pulse.prompt(beat.period_s, self._settings)
-        if is_new_place and bar.role != "lead_in":
-            events.append(self._programme.followed(now_s, line_s, self._metres.speed))
+        events = self._place(now_s, beat, last)
         if self._is_overruled:
             return events
         self._led = beat
-        if not bar.signature:
-            return events
-        sure = min(leader.known, _SUREST)
-        said = BeatEvent(
-            now_s,
-            max(beat.at_s + announcer.nudge_s, now_s),
-            60 / beat.period_s,
-            beat.index + 1,
-            bar.signature.beats,
-            sure,
-            min(beat.belief / leader.known, 1.0),
-            bar.signature,
-            bar.signature.beat_quarters if self._counts_quarters[line.number - 1] else None,
+        return events + self._say_led(now_s, beat)
+
+    def _place(self, now_s: float, beat: Beat, last: Beat | None) -> list[Event]:
+        """The song, the metre and the written bar, as far as a beat changes them."""
+        leader, programme, events = self._leader, self._programme, list[Event]()
+        line, bar = leader.bars[beat.bar]
+        line_s = leader.line_s(beat) + self.time.announcer.nudge_s
+        is_in_bar = bool(beat.index and last)
+        is_in_section = (line.number, bar.section) == (programme.song, programme.section)
+        is_counted = bar.role != "lead_in" and not (is_in_bar and is_in_section)
+        if not self._is_overruled:
+            events += self._song_for(now_s, line.number, bar.section)
+            if not (is_in_bar and self._led and self._led.bar == beat.bar):
+                events += self._metres.enter(now_s, line_s, beat, line, bar, self._began_s)
+                self.time.pulse.prompt(beat.period_s, self._settings)
+        if is_counted and programme.follow(line.number, bar):
+            self._expect()
+        if is_counted:
+            events.append(programme.followed(now_s, line_s, self._metres.speed))
+        return events
+
+    def _say_led(self, now_s: float, beat: Beat) -> list[Event]:
+        (line, bar), known = self._leader.bars[beat.bar], self._leader.known
+        if not (signature := bar.signature):
+            return []
+        at_s, bpm = max(beat.at_s + self.time.announcer.nudge_s, now_s), 60 / beat.period_s
+        place, sure = (
+            (beat.index + 1, signature.beats),
+            (min(known, _SUREST), min(beat.belief / known, 1)),
         )
-        return [*events, *self._say(said)]
+        sync_beats = signature.beat_quarters if self._counts_quarters[line.number - 1] else None
+        return self._say(BeatEvent(now_s, at_s, bpm, *place, *sure, signature, sync_beats))
 
     def _say(self, beat: BeatEvent) -> list[Event]:
         """Whoever gives it, no beat comes on the heels of the last."""
@@ -190,8 +181,7 @@ class SetlistFollower(Follower):
         signature = (
             Signature(3 * count, 8) if self._subdivision.is_compound else Signature(count, 4)
         )
-        is_the_songs = bool(self._led and self._said and _agree(beat, self._said))
-        self._leader.locator.count(replace(beat, at=at_s), signature, is_the_songs=is_the_songs)
+        self._leader.locator.count(replace(beat, at=at_s), signature)
         if self._led or self._leader.is_told:
             return []
         if beat.beat != 1 or not self._songs.is_playing or self._leader.last:
@@ -261,10 +251,12 @@ class SetlistFollower(Follower):
             and not section
         ):
             events += self._close_song(now_s)
+        elif song != programme.song:  # it was taken for another, which is no modulation
+            self._metres.leave()
         return events if self._songs.is_playing else [*events, self._start_song(now_s)]
 
     def _start_song(self, now_s: float, counted_s: float | None = None) -> SongEvent:
-        start, song = super()._start_song(now_s, counted_s), self._leader.likeliest_song()
+        start, song = super()._start_song(now_s, counted_s), self._leader.song
         self._began_s, self._song_bars = start.at, 0
         return replace(start, name=self._programme.name_of(song)) if song else start
 

@@ -90,6 +90,7 @@ function show() {
   byId("latest").classList.toggle("fresh", Boolean(latest) && picture.t - latest.t < FRESH_S);
   list("modulations", picture.modulations.map((m) => [`${clockTime(m.at)} ${m.words}${m.notes && ` (${m.notes})`}`]));
   list("bar", Array.from({ length: beat?.beats_per_bar ?? 0 }, (_, index) => [String(index + 1)]));
+  byId("bar").style.setProperty("--beats", beat?.beats_per_bar ?? 1);
   write("nudge", signedMs(picture.nudge_ms));
   write("latency", signedMs(picture.latency_ms));
   byId("hold").setAttribute("aria-pressed", picture.is_held);

@@ -137,6 +137,82 @@ def test_midi_files_are_songs_with_their_tempo_maps_and_markers(tmp_path):
     ]
 
 
+def meters(setlist):
+    return [(s.bars, s.meter, round(s.bpm)) for s in setlist.songs[0].sections]
+
+
+def test_any_bar_can_be_typed_and_written_again(tmp_path):
+    text = """[[song]]
+    sections = [
+        { bars = 4, meter = "11/8", bpm = 240, name = "verse" },
+        { bars = 2, meter = "2 + 2 + 3 / 8" },
+        { bars = 1, meter = "1/8" },
+        { bars = 8, meter = "4/4+3+3+2/8", bpm = 120 },
+        { meter = "free" },
+        { bars = 3 },
+        { like = "verse" },
+        { like = "verse", bars = 2, bpm = 220, name = "tag" },
+        { meter = "3+3/8", bpm = 80 },
+    ]"""
+    setlist = load(tmp_path, text.encode())
+    assert meters(setlist) == [
+        (4, "11/8", 240), (2, "2+2+3/8", 240), (1, "1/8", 240), (8, "4/4+3+3+2/8", 120),
+        (None, "free", 0), (3, "4/4+3+3+2/8", 120), (4, "11/8", 240), (2, "11/8", 220),
+        (None, "3+3/8", 80),
+    ]  # fmt: skip
+    sections = setlist.songs[0].sections
+    assert [s.beats_per_bar for s in sections] == [11, 7, 1, 4, 0, 4, 11, 11, 2]
+    assert [s.name for s in sections[-3:-1]] == ["verse", "tag"]
+    assert sections[3].beats_s(1) == (0.25,) * 8
+    assert load(tmp_path, charts_text(setlist.songs).encode()) == setlist
+
+
+RITARDANDO = [(0, 100), (16, 94), (18, 88), (20, 82), (22, 76), (24, (3, 4)), (24, 100), (30, 100)]
+IN_TURN = [(16 + 7 * (k // 2) + 4 * (k % 2), (4 - k % 2, 4)) for k in range(1, 8)]
+
+
+@pytest.mark.parametrize(
+    ("dated", "expected"),
+    [
+        ([(12, (1, 8)), (12.5, (4, 4))], [(3, "4/4", 120), (1, "1/8", 240), (None, "4/4", 120)]),
+        ([(16, 127), (32, 135), (44, 135)], [(4, "4/4", 120), (4, "4/4", 127), (None, "4/4", 135)]),
+        (RITARDANDO, [(6, "4/4", 100), (None, "3/4", 100)]),
+        ([(16, "in turn"), *IN_TURN], [(4, "4/4", 120), (None, "4/4+3/4", 120)]),
+        (
+            [(0, (19, 16)), (9.5, (40, 4))],
+            [(2, "19/16", 480), (2, "4/4", 120), (None, "32/4", 120)],
+        ),
+    ],
+)
+def test_a_tempo_map_keeps_every_bar_and_step(tmp_path, dated, expected):
+    assert meters(load_setlist(save_midi(tmp_path / "a.mid", *dated))) == expected
+
+
+def test_a_first_signature_that_overruns_its_bars_has_an_upbeat(tmp_path):
+    (song,) = load_setlist(save_midi(tmp_path / "a.mid", (17, (3, 4)))).songs
+    assert (song.sections[0].bars, len(song.sections), song.upbeat_s) == (4, 2, 0.5)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        ("shift_jis", ["間奏", "Aメロ"]),
+        ("cp1252", ["Début", "Brücke à côté"]),
+        ("utf-8", ["Début", "サビ"]),
+    ],
+)
+def test_markers_are_read_in_their_encoding(tmp_path, encoding, names):
+    first, second = (name.encode(encoding).decode("latin-1") for name in names)
+    (song,) = load_setlist(save_midi(tmp_path / "a.mid", (0, first), (8, second))).songs
+    assert [section.name for section in song.sections] == names
+
+
+def test_too_many_bars_are_refused(tmp_path):
+    sections = "{ bars = 9999, meter = '4/4', bpm = 120 }, " * 11
+    with pytest.raises(RtmeterError, match="over 100,000 bars: split it"):
+        load(tmp_path, f"[[song]]\nsections = [{sections}]".encode())
+
+
 @pytest.mark.parametrize("suffix", [".toml", ".mid"])
 def test_any_bytes_give_a_setlist_or_one_line(tmp_path, suffix):
     midi = save_midi(tmp_path / "a.mid", (0, 120), (0, (3, 4)), (3, "a"), (9, (6, 8)), (30, None))

@@ -7,17 +7,18 @@ import numpy as np
 import pytest
 import soundfile
 
-from rtmeter import RtmeterError, Tracker, load_config, load_setlist
+from rtmeter import RtmeterError, load_config, load_setlist
 from rtmeter.cli.main import main
 from rtmeter.configuration.charts import Setlist
 from rtmeter.outputs.midi_clock import CLOCK, CONTINUE, START, STOP
 from rtmeter.outputs.midi_dump import dump_midi
 from rtmeter.outputs.osc import OscOutput
 from rtmeter.setlists.toml_charts import charts_text
-from rtmeter.synth.pieces import Section, setlist_of
+from rtmeter.synth.pieces import DEMO_SECTIONS, Section, demo_piece, setlist_of
+from tests.setlists.playing import at_speed, follow, logged, song_bars, turns
 from tests.support import Gear, scripted_show
 from tests.tracking.listening import RATE, column, hear, only, play, scores
-from tests.tracking.loops import applause
+from tests.tracking.loops import applause, count_in
 
 VERSE = Section(bpm=120, bars=8)
 SIX_EIGHT = Section(bpm=80, bars=8, beats_per_bar=2, divisions=(3,))
@@ -29,33 +30,6 @@ BRIDGES = {
     "slower": Section(bpm=96, bars=6),
     "5/4, faster": Section(bpm=152, bars=6, beats_per_bar=5),
 }
-
-
-def follow(audio, setlist, *controls):
-    tracker, events, done = Tracker(RATE, setlist=setlist), [], 0
-    for at_s, *control in controls:
-        events += tracker.process(audio[done : (done := round(at_s * RATE))])
-        events += tracker.control(*control)
-    return events + tracker.process(audio[done:])
-
-
-def logged(*arguments):
-    return [event.to_dict() for event in follow(*arguments)]
-
-
-def at_speed(sections, speed):
-    return [replace(section, bpm=section.bpm * speed) for section in sections]
-
-
-def turns(piece, events):
-    """For each change, whether its first four beats are on time and rightly numbered."""
-    said = np.array([(e["at"], e["beat"]) for e in only(events, "beat")])
-    for start_s, _ in piece.sections[1:]:
-        due = np.column_stack([piece.beats_s, piece.beat_numbers])[piece.beats_s > start_s - 0.05][
-            :4
-        ]
-        run = said[(said[:, 0] > due[0, 0] - 0.07) & (said[:, 0] < due[-1, 0] + 0.07)]
-        yield len(run) == 4 and bool(np.all(np.abs(run - due) <= [0.07, 0]))
 
 
 @pytest.mark.parametrize("speed", [0.95, 1.05])
@@ -114,6 +88,19 @@ def test_a_band_that_goes_round_again_is_met_at_the_end_of_the_phrase(bridge):
     assert scores(piece, events, 18.3) == (1, 1)
 
 
+def test_a_new_bar_length_that_is_not_played_is_undone_and_at_last_given_up():
+    piece = play(replace(VERSE, bars=26))
+    events = logged(piece.audio, setlist_of("", [VERSE, replace(BRIDGES["3/4"], bars=None)]))
+    assert set(column(only(events, "beat", 20.5, 23.9), "beats_per_bar")) == {4}
+    assert scores(piece, events, 37) == (1, 1)
+
+
+def test_a_change_that_was_played_is_not_undone():
+    events = logged(demo_piece(RATE).audio, setlist_of("", DEMO_SECTIONS))
+    assert [e["to"]["label"] for e in only(events, "modulation")] == list("BACDE")
+    assert song_bars(events, 3)[:47] == list(range(3, 50))
+
+
 def test_a_band_that_changes_early_is_followed_and_found_again():
     bridge = BRIDGES["slower"]
     piece = play(VERSE, bridge, VERSE)
@@ -148,6 +135,62 @@ def names_in_a_set(tempi, *controls):
 
 def test_songs_advance_and_a_skipped_or_strange_one_is_told_by_its_tempo():
     assert names_in_a_set([120, 140, 106, 92]) == ["One", "Three", None, "Four"]
+
+
+def test_a_count_in_starts_the_song_on_its_first_bar():
+    piece = play(replace(VERSE, bars=4), SIX_EIGHT)
+    audio = np.concatenate([np.zeros(RATE), count_in(120), piece.audio]).astype(np.float32)
+    events = logged(audio, setlist_of("Opener", [replace(VERSE, bars=4), SIX_EIGHT]))
+    (start,), first = only(events, "song"), only(events, "beat")[0]
+    assert start["name"] == "Opener" and start["t"] < start["at"] == pytest.approx(3, abs=0.03)
+    assert (first["at"], first["beat"]) == pytest.approx((3, 1), abs=0.03)
+    assert song_bars(events)[:12] == list(range(1, 13))
+
+
+def test_downbeat_moves_the_songs_count():
+    piece, chart = (
+        play(replace(VERSE, bars=12, style="metronome")),
+        setlist_of("", [replace(VERSE, bars=None)]),
+    )
+    beats = only(logged(piece.audio, chart, (8.52, "downbeat")), "beat", 8.7, 14.7)
+    assert column(beats, "beat").tolist() == [2, 3, 4, 1] * 3
+    assert {beat["signature"] for beat in beats} == {"4/4"}
+
+
+def test_a_performers_beat_overrules_the_song_until_a_written_change():
+    written = replace(VERSE, bars=10), SIX_EIGHT
+    piece = play(*written)
+    events = logged(piece.audio, setlist_of("", written), (8.1, "half"))
+    assert column(only(events, "beat", 8.2, 19.9), "bpm") == pytest.approx(60, rel=0.02)
+    assert list(turns(piece, events)) == [True]
+    assert song_bars(events, 3)[:14] == list(range(3, 17))
+
+
+def test_hold_keeps_the_songs_beat_through_a_change_until_it_is_let_go():
+    written = VERSE, replace(SIX_EIGHT, bars=12)
+    piece = play(*written)
+    events = logged(piece.audio, setlist_of("", written), (12.2, "hold", 1), (22.2, "hold", 0))
+    held = only(events, "beat", 12.2, 22.2)
+    assert np.diff(column(held, "at")) == pytest.approx(0.5, abs=0.01) and len(held) == 20
+    assert column(held, "beat").tolist() == [2, 3, 4, 1] * 5
+    assert scores(piece, events, 23) == (1, 1)
+
+
+def test_taps_in_time_with_the_song_leave_it_in_the_lead():
+    piece, taps = play(VERSE, SIX_EIGHT), [(8 + k / 2, "tap") for k in range(5)]
+    events = logged(piece.audio, setlist_of("", [VERSE, SIX_EIGHT]), *taps)
+    assert scores(piece, events) == (1, 1)
+    assert all("signature" in beat for beat in only(events, "beat", 11))
+
+
+@pytest.mark.parametrize("nudge_ms", [-120, 120])
+def test_a_nudge_moves_the_songs_beats(nudge_ms):
+    piece = play(VERSE, SIX_EIGHT)
+    events = logged(piece.audio, setlist_of("", [VERSE, SIX_EIGHT]), (6.2, "nudge", nudge_ms))
+    due_s = piece.beats_s[piece.beats_s > 7.3] + nudge_ms / 1000
+    assert column(only(events, "beat", 7.25, due_s[-1] + 0.1), "at") == pytest.approx(
+        due_s, abs=0.025
+    )
 
 
 def test_a_song_can_be_picked():

@@ -91,3 +91,11 @@ def talk(length_s, rng):
             pieces.append(0.15 * band_noise(int(rng.uniform(0.03, 0.1) * RATE), 3000, 8000, rng))
         pieces.append(np.zeros(int(rng.exponential(0.4 if rng.random() < 0.15 else 0.02) * RATE)))
     return np.concatenate(pieces)[: length_s * RATE]
+
+
+def count_in(bpm):
+    """Four clicks of the sticks, and the time up to the next beat."""
+    beat = np.zeros(round(RATE * 60 / bpm))
+    click = band_noise(RATE // 25, 1500, 6000, np.random.default_rng(0))
+    beat[: click.size] = 0.3 * click / np.abs(click).max() * np.exp(-np.arange(click.size) / 150)
+    return np.tile(beat, 4)

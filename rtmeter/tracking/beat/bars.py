@@ -60,12 +60,6 @@ class Bars:
         """Any beat this near to that time starts a bar, on this grid or one drawn over it."""
         self._downbeat_s, self._within_s = downbeat_s, within_s
 
-    def count_from(self, line_s: float, length: int) -> None:
-        """Take up a count that is known, from a bar line that has gone by."""
-        self._catch_up()
-        self._first, self.per_bar = round(self._grid.position_at(line_s)), length
-        self._lines.place(self._unheard - 1 - self._first, length)
-
     def count(self) -> int:
         """The place, from 0, of the grid's next beat.
 

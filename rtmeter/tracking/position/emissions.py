@@ -9,12 +9,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from dsp_kernels.jit import F32, I32
-from dsp_kernels.position import likelihoods
+from dsp_kernels.position import likelihoods, project
 from rtmeter.configuration.tracking import SetlistSettings
 from rtmeter.events import BeatEvent
 from rtmeter.signature import Signature
 from rtmeter.tracking.features.frame import FRAME_HZ
 from rtmeter.tracking.position.cues import expected_cues, shape_of
+from rtmeter.tracking.position.echo import Echo
 from rtmeter.tracking.position.hearing import CUES, GROOVE, SOUND
 from rtmeter.tracking.position.nmf import ACTIVATION_SCALE, TEMPLATES
 from rtmeter.tracking.position.song import Line
@@ -33,8 +34,7 @@ _EAR_BEATS = 2  # for so many after its last, the ear is taken to count on
 class Emissions:
     """Those of every place of some lines, whose bars begin at ``starts``.
 
-    The unknown state expects the cues of the bar that the ear is counting, if it is. ``matches``
-    has the frame's product with each template of each of ``takes``.
+    The unknown state expects the cues of the bar that the ear is counting, if it is.
     """
 
     def __init__(self, lines: Sequence[Line], starts: I32, settings: SetlistSettings) -> None:
@@ -45,10 +45,10 @@ class Emissions:
         sources = [self.takes.index(line.take) if line.take else len(self.takes) for line in lines]
         self._sources = np.repeat(sources, [len(line.bars) for line in lines]).astype(np.int32)
         templates = np.array([take.templates for take in self.takes], np.float32)
-        self._templates = templates.reshape(-1, SOUND) / np.float32(ACTIVATION_SCALE)
-        self.matches = np.zeros((len(self.takes), TEMPLATES), np.float32)
+        self._templates = templates.reshape(-1, TEMPLATES, SOUND)
+        self._templates *= settings.likeness_weight / ACTIVATION_SCALE
+        self.echo, self._sound = Echo(), np.zeros(SOUND, np.float32)
         self._heard = np.zeros((len(self.takes) + 1, CODE), np.float32)
-        self._heard[:-1, _UNLIKE] = -settings.likeness_weight * settings.least_likeness
         self._groove_weight = settings.bar_odds * _GROOVE_WEIGHT / _GROOVE_SCALE
         self._heard[-1, _UNLIKE] = -self._groove_weight * _GROOVE_MATCH
         self._heard[:, _WAITING] = settings.fermata_log
@@ -108,16 +108,17 @@ class Emissions:
             codes[:, :TEMPLATES] = (_GROOVE_SCALE * own).round().clip(-127, 127)
             codes[:, _UNLIKE] = min(_GROOVE_SCALE * (own * own).sum(1).mean(), 127)
 
-    def hear(self, now_s: float, heard: F32) -> float:
+    def hear(self, now_s: float, heard: F32, *, is_led: bool = False) -> float:
         """Take a frame's features, and return the unknown state's log emission."""
-        own, cues = self._heard, heard[SOUND:]
+        settings, own, cues = self._settings, self._heard, heard[SOUND:]
         own[:, _CUES_AT] = cues * self._weights
         own[-1, :TEMPLATES] = heard[GROOVE] * self._groove_weight
         if self.takes:
-            np.dot(self._templates, heard[:SOUND], self.matches.reshape(-1))
-            own[:-1, :TEMPLATES] = self._settings.likeness_weight * self.matches
+            self._sound = heard[:SOUND]
+            echo = settings.echo_shares[is_led] * self.echo.hear(self._sound)
+            own[:-1, _UNLIKE] = -settings.likeness_weight * max(echo, settings.least_likeness)
         if now_s >= self._until_s:
-            return self._settings.beatless_log
+            return settings.beatless_log
         frames = len(self._ear)
         return float(
             self._ear[round((now_s - self._line_s) / self._bar_s * frames) % frames] @ cues
@@ -125,4 +126,6 @@ class Emissions:
 
     def fill(self, states: I32, count: int, logs: F32) -> None:
         """The log emissions of a beam's rows, for the last frame heard."""
+        if self.takes:
+            project(states, count, self._sources, self._templates, self._sound, self._heard)
         likelihoods(states, count, self._offsets, self._sources, self._codes, self._heard, logs)

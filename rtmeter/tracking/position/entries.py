@@ -6,6 +6,7 @@ from itertools import accumulate
 import numpy as np
 
 from dsp_kernels.jit import F32, F64, I32, I64
+from dsp_kernels.simd import LANES
 from rtmeter.configuration.tracking import SetlistSettings
 from rtmeter.tracking.features.frame import FRAME_HZ
 from rtmeter.tracking.position.hmm import Entries
@@ -13,7 +14,8 @@ from rtmeter.tracking.position.search import SPAN_FRAMES
 from rtmeter.tracking.position.song import Line
 from rtmeter.tracking.position.transitions import Speeds
 
-_MOST_SECTIONS, _MOST_UPBEATS = 256, 6
+_MOST_SECTIONS, _LIKELIEST = 256, 6
+_NEAR = np.arange(-SPAN_FRAMES, SPAN_FRAMES + 1)[:, None]
 _OTHER_SECTION = 0.05
 _TINY = 1e-30
 
@@ -31,7 +33,11 @@ class Doors:
         self.bars = [(line, bar) for line in lines for bar in line.bars]
         firsts = accumulate((len(line.bars) for line in lines), initial=0)
         self.firsts = dict(zip(lines, firsts, strict=False))
-        self._recorded = [line for line in lines if line.take]
+        spans = ((x, starts[k], starts[k + len(x.bars)]) for x, k in self.firsts.items() if x.take)
+        # The place of each take's frame 0, its first place, and the place after its last.
+        self._recorded = np.array(
+            [(first - x.bars[0].frame, first, end) for x, first, end in spans]
+        )
         self._any_speed = speeds.near(1.0, settings.tempo_share)
         sections = [
             (line.number, bar.section, number)
@@ -49,17 +55,18 @@ class Doors:
         places = np.array([place for place, _ in rows], np.int64)
         return self._entries(places, np.array([odds for _, odds in rows]))
 
-    def starts(self, odds: Sequence[float]) -> Entries:
-        """The first note of each song, by their ``odds``."""
-        return self.at(way for line in self.firsts for way in self._start(line, odds))
+    def starts(self, odds: Sequence[float], most: int | None = _LIKELIEST) -> Entries:
+        """The first note of the likeliest songs, by their ``odds``."""
+        lines = sorted(self.firsts, key=lambda line: -odds[line.number - 1])[:most]
+        return self.at(way for line in lines for way in self._start(line, odds))
 
     def openings(self, odds: Sequence[float]) -> Entries:
-        """As ``starts``, or else anywhere around the first bar line of the likeliest charts."""
-        starts = self.starts(odds)
+        """The first note of any song, or else anywhere near the likeliest charts' first bar."""
+        starts = self.starts(odds, None)
         places, shares = [starts.states[:, 0].astype(np.int64)], [starts.shares]
         charts = [line for line in self.firsts if not line.take and line.bars[0].signature]
         total = sum(odds[line.number - 1] for line in self.firsts)
-        for line in sorted(charts, key=lambda line: -odds[line.number - 1])[:_MOST_UPBEATS]:
+        for line in sorted(charts, key=lambda line: -odds[line.number - 1])[:_LIKELIEST]:
             size = 2 * line.bars[0].places
             share = self._upbeat * odds[line.number - 1] / max(total, _TINY) / line.bars[0].places
             places.append(self._starts.item(self.firsts[line]) + np.arange(size))
@@ -86,19 +93,14 @@ class Doors:
         places = self._starts[self._sections[best, 2]].astype(np.int64)
         return self._entries(places, np.outer(shares[best], self._speeds.usual))
 
-    def around(self, found: Sequence[tuple[int, int]]) -> Entries:
-        """The places within a span of some frames, each in the take of that index."""
-        near, places = np.arange(-SPAN_FRAMES, SPAN_FRAMES + 1), []
-        for take, frame in found:
-            line = self._recorded[take]
-            first, end = self._starts[[self.firsts[line], self.firsts[line] + len(line.bars)]]
-            each = first + frame - line.bars[0].frame + near
-            places.append(each[(each >= first) & (each < end)])
-        joined = np.concatenate(places)
-        return self._entries(joined, np.tile(self._any_speed, (len(joined), 1)))
+    def around(self, takes: I64, frames: I64) -> Entries:
+        """The places within a span of a frame in each of some takes."""
+        zeros, firsts, ends = self._recorded[takes].T
+        places = ((zeros + frames) + _NEAR).clip(firsts, ends - 1).ravel()
+        return self._entries(places, np.broadcast_to(self._any_speed, (places.size, LANES)))
 
     def _entries(self, places: I64, odds: F32 | F64) -> Entries:
         places = places.clip(0, self._starts[-1] - 1)
         bars = np.searchsorted(self._starts, places, "right") - 1
-        shares = odds.reshape(len(places), self._speeds.usual.size) / max(odds.sum(), _TINY)
+        shares = odds.reshape(len(places), LANES) / max(odds.sum(), _TINY)
         return Entries(np.column_stack([places, bars]).astype(np.int32), shares.astype(np.float32))

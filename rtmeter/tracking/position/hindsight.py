@@ -10,15 +10,17 @@ import numpy as np
 from dsp_kernels.jit import F32, F64
 from rtmeter.configuration.charts import PlayedBar
 from rtmeter.configuration.tracking import SetlistSettings
+from rtmeter.signature import Signature
 from rtmeter.tracking.features.frame import FRAME_HZ
 from rtmeter.tracking.position.cues import expected_cues
-from rtmeter.tracking.position.hearing import SOUND
+from rtmeter.tracking.position.hearing import GROOVE, SOUND
 from rtmeter.tracking.position.hmm import Entries, Moment, Peak
 from rtmeter.tracking.position.locator import Model
 from rtmeter.tracking.position.song import Bar, Line
 
 _STRETCH_FRAMES = 250  # the beliefs of so many are kept at once, and the rest are found again
 _NEVER = 60.0  # in log odds
+_LAST_SHARE = 0.4  # of the usual bar's fit, which the last must have
 _SLIP_PLACES = 6
 _LEAST_SHARE = 0.5  # of a bar, which must have been played
 
@@ -28,17 +30,20 @@ def lay_bars(line: Line, heard: F32, entering: F64, settings: SetlistSettings) -
 
     ``heard`` has the features of each frame, and ``entering`` the chance that the song opens in it.
     """
-    model = max(
-        _models(line, settings), key=lambda way: way[1] * _evidence(way[0], heard, entering)
-    )[0]
-    played = _bars_along(line, _path(model, heard, entering))
+    ways = []
+    for model, share in _models(line, settings):
+        path, evidence = _path(model, heard, entering)
+        played = _bars_along(line, path)
+        ways.append((share * evidence + settings.repeat_weight * _repeats(played, heard), played))
+    _, played = max(ways, key=lambda way: way[0])
+    fits = [_fit(bar, edges_s, heard, settings) for bar, edges_s in played]
+    usual = float(np.median([fit for fit in fits if fit < math.inf] or [0.0]))
+    while fits and not max(_LAST_SHARE * usual, settings.beatless_log) < fits[-1] < math.inf:
+        fits.pop()  # what follows the song
     bars: list[PlayedBar] = []
-    for bar, edges_s in played:
-        index = bar.index_after(bars[-1] if bars else None)
-        is_heard = _fit(bar, edges_s, heard, settings) > settings.beatless_log
+    for (bar, edges_s), fit in zip(played, fits, strict=False):
+        index, is_heard = bar.index_after(bars[-1] if bars else None), fit > settings.beatless_log
         bars.append(PlayedBar(bar.section, index, bar.signature, tuple(edges_s), is_heard))
-    while bars and not (bars[-1].is_heard and bars[-1].signature):
-        bars.pop()
     return bars
 
 
@@ -72,15 +77,28 @@ def _forward(model: Model, entries: Entries, heard: F32, chance: float) -> float
     return math.log(hmm.update(math.exp(unknown))) - unknown
 
 
-def _evidence(model: Model, heard: F32, entering: F64) -> float:
-    """The log odds that the recording has the song in it."""
-    entries = model.doors.openings([1.0])
-    frames = zip(heard, entering.tolist(), strict=True)
-    return sum(_forward(model, entries, *frame) for frame in frames)
+def _repeats(played: list[tuple[Bar, list[float]]], heard: F32) -> float:
+    """The summed likeness of each frame to that of the last bar in its signature.
+
+    Cues hardly tell 7/8 from 4/4, but only bars of the right length repeat one another.
+    """
+    lasts: dict[Signature | None, list[float]] = {}
+    likenesses, frames = [], 0
+    for bar, edges_s in played:
+        frames += bar.places
+        if bar.signature and (last_s := lasts.get(bar.signature)):
+            rows = np.linspace([edges_s[0], last_s[0]], [edges_s[-1], last_s[-1]], bar.places)
+            own, last = heard[(rows.T * FRAME_HZ).astype(int).clip(0, len(heard) - 1)][..., GROOVE]
+            likenesses.append((own * last).sum(1))
+        lasts[bar.signature] = edges_s
+    return frames * float(np.concatenate(likenesses).mean()) if likenesses else 0.0
 
 
-def _path(model: Model, heard: F32, entering: F64) -> list[Peak | None]:
-    """The likeliest place in each frame, given them all. It is None outside the song."""
+def _path(model: Model, heard: F32, entering: F64) -> tuple[list[Peak | None], float]:
+    """The likeliest place in each frame, given them all; and the log odds that the song is there.
+
+    A place is None outside the song.
+    """
     hmm, emissions = model.hmm, model.emissions
     entries = model.doors.openings([1.0])
 
@@ -88,12 +106,12 @@ def _path(model: Model, heard: F32, entering: F64) -> list[Peak | None]:
         _forward(model, entries, heard[frame], entering.item(frame))
         return hmm.moment()
 
-    hmm.forget()
+    evidence = 0.0
     stretches, marks = range(0, len(heard), _STRETCH_FRAMES), []
     for first in stretches:
         marks.append(hmm.moment())
         for frame in range(len(heard))[first : first + _STRETCH_FRAMES]:
-            forward(frame)
+            evidence += _forward(model, entries, heard[frame], entering.item(frame))
     path: list[Peak | None] = []
     later = None
     for first, mark in zip(reversed(stretches), reversed(marks), strict=True):
@@ -109,7 +127,7 @@ def _path(model: Model, heard: F32, entering: F64) -> list[Peak | None]:
             unknown = emissions.hear(math.inf, heard[frame])
             emissions.fill(hmm.states, hmm.count, hmm.logs)
             later = later.weighed(np.exp(hmm.logs[: hmm.count + 2]), math.exp(unknown))
-    return _longest(path[::-1])
+    return _longest(path[::-1]), evidence
 
 
 def _longest(path: list[Peak | None]) -> list[Peak | None]:

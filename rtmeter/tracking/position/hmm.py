@@ -43,7 +43,8 @@ class Moment(NamedTuple):
 
     def weighed(self, emissions: F32, unknown: float) -> "Moment":
         emissions[0] = emissions[-1] = 0
-        return self._replace(mass=self.mass * emissions[:, None], unknown=self.unknown * unknown)
+        mass = np.asarray(self.mass * emissions[:, None], np.float32)
+        return self._replace(mass=mass, unknown=float(self.unknown * unknown))
 
 
 class PositionHmm:

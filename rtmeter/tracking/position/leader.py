@@ -11,6 +11,7 @@ from rtmeter.tracking.position.song import Bar, Line
 
 _READ_EVERY_S = 0.1
 _CLEAR_SHARE = 0.5  # of the belief, which one beat needs for the song to take the lead
+_ENDED_SHARE = 0.02  # with less, the song has run out, and only a jump would give another
 _COUNTED_SHARE = 0.015  # how nearly a band keeps the tempo of its count
 _COUNTS = (1.0, 2.0, 3.0, 4.0)  # the short beats that one click may stand for
 _NOW_S = 0.02
@@ -42,11 +43,11 @@ class Leader:
         firsts = (self._doors.first_bar(line) for line in self._doors.firsts if line.number == song)
         return any(self._counted_speed(number, period_s) for number in firsts)
 
-    def likeliest_song(self) -> int | None:
-        if beat := self._told or self.last:
-            return self.bars[beat.bar][0].number
-        peaks = self.locator.hmm.peaks() if self.known > _CLEAR_SHARE else []
-        return self.bars[peaks[0].bar][0].number if peaks else None
+    @property
+    def song(self) -> int | None:
+        """The number of the one that leads."""
+        beat = self._told or self.last
+        return self.bars[beat.bar][0].number if beat else None
 
     def beat(self, now_s: float, ahead_s: float, after_s: float, *, may_take: bool) -> Beat | None:
         """The song's next beat, once it is ``ahead_s`` off. A fermata is given as it begins."""
@@ -55,11 +56,14 @@ class Leader:
             self.last = None
             return None
         if not beat:
+            may_take &= now_s - self.locator.opened_s >= settings.patience_s
             if now_s < self._read_s or self.locator.is_told or not (self.last or may_take):
                 return None
             beat = self._reader.next_beat(now_s, self.locator.hmm.peaks(), after_s, self.last)
             due_s = beat.at_s - ahead_s - 1.5 / FRAME_HZ if beat else math.inf
             self._read_s = min(now_s + _READ_EVERY_S, due_s)
+        if beat and beat.belief < _ENDED_SHARE:
+            self.last = None
         if not beat or beat.at_s - now_s > ahead_s:
             return None
         if not self.last and (beat.belief < _CLEAR_SHARE or not (beat.period_s or self._told)):
@@ -67,7 +71,7 @@ class Leader:
         if not beat.period_s and self.last and not self.last.period_s:
             return None
         self._told, self.last = None, beat
-        self.locator.note(beat)
+        self.locator.note(beat, self.line_s(beat))
         return beat
 
     def forget(self) -> None:

@@ -24,13 +24,14 @@ from rtmeter.tracking.position.reading import Beat
 from rtmeter.tracking.position.search import SPAN_FRAMES, Search
 from rtmeter.tracking.position.song import Line, lines_of
 from rtmeter.tracking.position.transitions import Speeds, edges_of
+from rtmeter.tracking.sections.classes import same_rate
 
 _KEPT_FRAMES = 1024
 _QUIET_FRAMES, _OPENING_RISE = 40, 6.0
 _SILENT_POWER, _MOST_ODDS = 1e-9, 100.0
 _TOLD_ODDS = 1e6
 _LEARNING_S = 0.1  # after a bar's end, when its last frames have been heard
-_OFF_FRAMES = 4
+_OFF_FRAMES, _ON_LINE_S = 4, 0.07
 
 
 class Model:
@@ -68,6 +69,7 @@ class Locator(Model):
         self._search = Search(self.emissions.takes) if self.emissions.takes else None
         self._heard, self._frames = np.zeros((_KEPT_FRAMES, SOUND + CUES), np.float32), 0
         self._told: tuple[float, Entries] | None = None
+        self.opened_s = -math.inf  # when unknown music last came out of the quiet
         self._odds: Sequence[float] = ()
         self._ears_beat_s = math.inf
         self._line: Beat | None = None
@@ -81,10 +83,23 @@ class Locator(Model):
         self._own_sections = self.doors.sections_after(song, -1 if section is None else section)
         self._has_begun = section is not None
 
-    def count(self, beat: BeatEvent, signature: Signature, *, is_the_songs: bool) -> None:
+    def count(self, beat: BeatEvent, signature: Signature) -> None:
         """Take a beat of the ear's. A section of any chart may begin on it."""
-        self.emissions.count(beat, signature, is_the_songs=is_the_songs)
+        self.emissions.count(beat, signature, is_the_songs=self._has_bars_of(beat))
         self._ears_beat_s = beat.at
+
+    def _has_bars_of(self, beat: BeatEvent) -> bool:
+        """Whether the believed place has the ear's bar lines, or either has every second one."""
+        if self.hmm.unknown > 0.5 or not (peaks := self.hmm.peaks()):
+            return False
+        number, place, speed, _ = peaks[0]
+        edges, place_s = self.doors.bars[number][1].edges, 1 / (FRAME_HZ * speed)
+        line_s, period_s = self._frames / FRAME_HZ + (edges[0] - place) * place_s, 60 / beat.bpm
+        short_s, long_s = sorted(((edges[-1] - edges[0]) * place_s, beat.beats_per_bar * period_s))
+        if not (same_rate(short_s, long_s) or same_rate(2 * short_s, long_s)):
+            return False
+        off_s = math.remainder(beat.at - (beat.beat - 1) * period_s - line_s, short_s)
+        return abs(off_s) < _ON_LINE_S
 
     def tell(self, at_s: float, entries: Entries) -> None:
         """Observe that at this time the band is at one of the entries."""
@@ -95,10 +110,11 @@ class Locator(Model):
         """Whether the belief has yet to take in what it has been told."""
         return self._told is not None
 
-    def note(self, beat: Beat) -> None:
-        """Take a beat that was announced. A whole bar of them teaches a groove."""
-        if beat.index:
+    def note(self, beat: Beat, line_s: float) -> None:
+        """Take a beat that was announced, and its bar line. A whole bar teaches a groove."""
+        if beat.index and self._line and self._line.bar == beat.bar:
             return
+        beat = beat._replace(at_s=line_s)
         if line := self._line:
             frames = (beat.at_s - line.at_s) * FRAME_HZ * line.speed
             if abs(frames - self.doors.bars[line.bar][1].places) < _OFF_FRAMES:
@@ -111,7 +127,7 @@ class Locator(Model):
         self._lessons.clear()
         self._told = self._line = None
 
-    def push(self, heard: F32, power: float) -> None:
+    def push(self, heard: F32, power: float, *, is_led: bool = False) -> None:
         hmm, settings, emissions = self.hmm, self._settings, self.emissions
         self._heard[self._frames % _KEPT_FRAMES] = heard
         self._frames += 1
@@ -119,10 +135,13 @@ class Locator(Model):
         if self._lessons and now_s > self._lessons[0][1] + _LEARNING_S:
             line, end_s = self._lessons.popleft()
             self.grooves.learn(*self.doors.bars[line.bar], self._heard, line.at_s, end_s)
-        unknown = emissions.hear(now_s, heard)
+        unknown = emissions.hear(now_s, heard, is_led=is_led)
         hmm.predict()
         if odds := self._opens.hear(power):
             hmm.unknown *= odds
+            if hmm.unknown > 0.5:
+                emissions.echo.restart()
+                self.opened_s = now_s
             hmm.enter(self._own_sections, settings.opening * self._has_begun)
             hmm.enter(self._openings, settings.opening)
         hmm.enter(self._starts, settings.starting)
@@ -130,8 +149,8 @@ class Locator(Model):
         if now_s + 0.5 / FRAME_HZ >= self._ears_beat_s:
             hmm.enter(self._sections, settings.joining)
             self._ears_beat_s = math.inf
-        if self._search and (found := self._search.push(emissions.matches)):
-            hmm.enter(self.doors.around(found), settings.finding)
+        if self._search and (found := self._search.push(heard[:SOUND])):
+            hmm.enter(self.doors.around(*found), settings.finding)
         if self._told and now_s + 0.5 / FRAME_HZ >= self._told[0]:
             hmm.tell(self._told[1], _TOLD_ODDS)
             self._told = None

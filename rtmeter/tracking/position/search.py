@@ -7,7 +7,8 @@ import numpy as np
 from dsp_kernels.jit import F32, I8, I64
 from dsp_kernels.search import search_step
 from rtmeter.configuration.charts import Take
-from rtmeter.tracking.position.nmf import TEMPLATES
+from rtmeter.tracking.position.hearing import SOUND
+from rtmeter.tracking.position.nmf import ACTIVATION_SCALE, TEMPLATES
 
 SPAN_FRAMES = 10
 _FOUND = 6
@@ -23,24 +24,23 @@ class Search:
         self._spans = np.concatenate(spans)
         self._firsts = np.cumsum([0, *map(len, spans)])
         self._scores = np.zeros(len(self._spans), np.float32)
-        self._matches = np.zeros((len(takes), TEMPLATES), np.float32)
+        templates = np.array([take.templates for take in takes], np.float32)
+        self._templates = templates.reshape(-1, SOUND) / np.float32(ACTIVATION_SCALE * SPAN_FRAMES)
+        self._sounds = np.zeros(SOUND, np.float32)
         self._found: I64 = np.zeros(_FOUND, np.int64)
         self._frames = 0
 
-    def push(self, matches: F32) -> list[tuple[int, int]]:
-        """Take a frame's match with each template. After a span, give likely takes and frames."""
-        self._matches += matches
+    def push(self, sound: F32) -> tuple[I64, I64] | None:
+        """Take a frame's sound. After each span, give some likely takes, and a frame in each."""
+        self._sounds += sound
         self._frames += 1
         if self._frames % SPAN_FRAMES:
-            return []
-        self._matches /= SPAN_FRAMES
-        search_step(
-            self._spans, self._firsts, self._matches, _KEEP, _SLIP, self._scores, self._found
-        )
-        self._matches[:] = 0
-        takes = np.searchsorted(self._firsts, self._found, "right") - 1
-        frames = SPAN_FRAMES * (self._found - self._firsts[takes] + 1) - 1
-        return list(zip(takes.tolist(), frames.tolist(), strict=True))
+            return None
+        matches = (self._templates @ self._sounds).reshape(-1, TEMPLATES)
+        search_step(self._spans, self._firsts, matches, _KEEP, _SLIP, self._scores, self._found)
+        self._sounds[:] = 0
+        takes = self._firsts.searchsorted(self._found, "right") - 1
+        return takes, SPAN_FRAMES * (self._found - self._firsts[takes] + 1) - 1
 
 
 def _pooled(take: Take) -> I8:

@@ -143,7 +143,9 @@ class _Form:
         elif bar.role == "extra" or (extra and bar.index == section.written_bars - 1):
             stays, ending = {extra[0]: 1.0}, settings.open_end if on else 0.0
             if bar.role == "written" and section.bars and on:
-                ending = 1 - self._round_chance ** max(settings.most_rounds, 0.5)
+                ending = 1 - self._round_chance ** max(settings.most_rounds - 0.25, 0.5)
+            elif section.bars and on:  # a band that has stayed so long is in no hurry
+                ending = self._round_chance
             elif not on:  # the band may stop, or play on
                 ending = (
                     settings.song_end
