@@ -117,10 +117,9 @@ class SetlistFollower(Follower):
         """The song's next beat if it is due, after whatever begins with it."""
         leader, announcer, last = self._leader, self.time.announcer, self._leader.last
         ahead_s = math.inf if is_early else announcer.lead_s - min(announcer.nudge_s, 0)
-        said_s = self._said.at - announcer.nudge_s if self._said else -math.inf
         may_be_counted = not self._songs.is_playing and self._sticks.is_counting(now_s)
         may_take = self._songs.is_music and not may_be_counted
-        beat = leader.beat(now_s, ahead_s, last.at_s if last else said_s, may_take=may_take)
+        beat = leader.beat(now_s, ahead_s, may_take=may_take)
         if self._led and not leader.last:
             self._hand_back()
         if not beat:

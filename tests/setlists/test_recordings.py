@@ -311,3 +311,16 @@ def test_any_controls_leave_the_events_in_order(folder, seed):
     assert np.all(column(beats, "beat") <= column(beats, "beats_per_bar"))
     actions = column(only(events, "song"), "action").tolist()
     assert actions == (["start", "end"] * len(actions))[: len(actions)]
+
+
+def test_a_song_takes_the_lead_from_an_ear_that_counts_much_faster(tmp_path):
+    piece = play(Section(144, 14, 3))
+    soundfile.write(tmp_path / "slow.flac", piece.audio.clip(-1, 1), RATE)
+    np.savetxt(tmp_path / "slow.beats", np.column_stack([piece.beats_s[::3], [1, 2] * 7]))
+    setlist = typed(tmp_path, 'recording = "slow.flac"\nbeats = "slow.beats"')
+    tracker = Tracker(RATE, load_config(overrides=["setlist.patience_s=6"]), setlist=setlist)
+    events = [event.to_dict() for event in tracker.process(piece.audio)]
+    assert column(only(events, "beat", 4, 5.5), "bpm") == pytest.approx(144, rel=0.02)
+    assert column(only(events, "beat", 9, 16), "at") == pytest.approx(
+        np.arange(10, 16, 1.25), abs=0.03
+    )

@@ -95,12 +95,12 @@ class BarLines:
         is_state = np.arange(BAR_LENGTHS[-1]) < BAR_LENGTHS[:, None]
         self.belief: F64 = is_state / BAR_LENGTHS[:, None] / BAR_LENGTHS.size
 
-    def place(self, place: int, length: int = 4) -> None:
+    def place(self, place: int) -> None:
         """Be told the last beat's place, which counts back from the bar line if it is negative."""
         self.belief *= _TOLD_DOUBT
         self._trusted_beats = _TOLD_BEATS
         self.belief[range(BAR_LENGTHS.size), place % BAR_LENGTHS] += np.where(
-            length == BAR_LENGTHS, *_TOLD_LENGTHS
+            BAR_LENGTHS == 4, *_TOLD_LENGTHS
         )
         self.belief /= self.belief.sum()
 

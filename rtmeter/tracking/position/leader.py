@@ -45,11 +45,13 @@ class Leader:
 
     @property
     def song(self) -> int | None:
-        """The number of the one that leads."""
-        beat = self._told or self.last
-        return self.bars[beat.bar][0].number if beat else None
+        """The number of the one that leads, or has the belief to."""
+        if beat := self._told or self.last:
+            return self.bars[beat.bar][0].number
+        peaks = self.locator.hmm.peaks() if self.known >= self._settings.take_share else []
+        return self.bars[peaks[0].bar][0].number if peaks else None
 
-    def beat(self, now_s: float, ahead_s: float, after_s: float, *, may_take: bool) -> Beat | None:
+    def beat(self, now_s: float, ahead_s: float, *, may_take: bool) -> Beat | None:
         """The song's next beat, once it is ``ahead_s`` off. A fermata is given as it begins."""
         settings, beat = self._settings, self._told
         if not beat and self.known < (settings.keep_share if self.last else settings.take_share):
@@ -59,7 +61,7 @@ class Leader:
             may_take &= now_s - self.locator.opened_s >= settings.patience_s
             if now_s < self._read_s or self.locator.is_told or not (self.last or may_take):
                 return None
-            beat = self._reader.next_beat(now_s, self.locator.hmm.peaks(), after_s, self.last)
+            beat = self._reader.next_beat(now_s, self.locator.hmm.peaks(), self.last)
             due_s = beat.at_s - ahead_s - 1.5 / FRAME_HZ if beat else math.inf
             self._read_s = min(now_s + _READ_EVERY_S, due_s)
         if beat and beat.belief < _ENDED_SHARE:

@@ -1,5 +1,6 @@
 """Reads the next beat off the song, at the believed place and speed."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -40,13 +41,12 @@ class Reader:
         period_s = (edges[1] - edges[0]) / (FRAME_HZ * speed) if len(edges) > 1 else 0.0
         return Beat(at_s, period_s, bar, 0, speed, belief)
 
-    def next_beat(
-        self, now_s: float, peaks: Sequence[Peak], after_s: float, last: Beat | None
-    ) -> Beat | None:
+    def next_beat(self, now_s: float, peaks: Sequence[Peak], last: Beat | None) -> Beat | None:
         """The beat with most belief behind it, from all places at which it would sound the same.
 
-        It comes well after the one at ``after_s``. That which follows the ``last`` is favoured.
+        It comes well after the ``last``, and that which follows on from it is favoured.
         """
+        after_s = last.at_s if last else -math.inf
         beats = [beat for peak in peaks for beat in self._coming(now_s, peak, after_s)]
         if not beats:
             return None
