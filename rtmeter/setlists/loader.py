@@ -25,7 +25,7 @@ Bar = Callable[[str, float], AbstractContextManager[Callable[[float], None]]]
 def load_setlist(path: str | os.PathLike[str], *more: str | os.PathLike[str]) -> Setlist:
     """Read a TOML setlist, or a MIDI file as one song. The songs of ``more`` files follow.
 
-    A recording that is new is learnt, which takes about a fiftieth of its length, and cached. One
+    A recording that is new is learnt, which takes about a fortieth of its length, and cached. One
     that cannot be used gives a warning, and its song falls back on its chart. Raises RtmeterError,
     which names the song and the section that are at fault.
     """

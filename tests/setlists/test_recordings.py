@@ -102,7 +102,9 @@ def test_songs_are_found_in_any_order_and_from_the_middle(book):
     slow, seven = take("Slow", 1.03), take("Seven", 0.97)
     first = round(seven.beats_s[23] * RATE)
     events = logged(np.concatenate([slow.audio, gap, seven.audio[first:]]), book())
-    assert [e["name"] for e in only(events, "song") if e["action"] == "start"] == ["Slow", "Seven"]
+    followed = [e["name"] for e in only(events, "chart") if e["state"] == "followed"]
+    assert list(dict.fromkeys(followed)) == ["Slow", "Seven"]
+    assert column(only(events, "song"), "action").tolist() == ["start", "end", "start"]
     offset_s = (slow.audio.size + gap.size - first) / RATE
     moved = replace(seven, beats_s=seven.beats_s + offset_s)
     assert scores(moved, events, moved.beats_s[23] + 3) == (1, 1)

@@ -57,16 +57,16 @@ class Doors:
 
     def starts(self, odds: Sequence[float], most: int | None = _LIKELIEST) -> Entries:
         """The first note of the likeliest songs, by their ``odds``."""
-        lines = sorted(self.firsts, key=lambda line: -odds[line.number - 1])[:most]
+        lines = self._likeliest(odds)[:most]
         return self.at(way for line in lines for way in self._start(line, odds))
 
     def openings(self, odds: Sequence[float]) -> Entries:
         """The first note of any song, or else anywhere near the likeliest charts' first bar."""
         starts = self.starts(odds, None)
         places, shares = [starts.states[:, 0].astype(np.int64)], [starts.shares]
-        charts = [line for line in self.firsts if not line.take and line.bars[0].signature]
-        total = sum(odds[line.number - 1] for line in self.firsts)
-        for line in sorted(charts, key=lambda line: -odds[line.number - 1])[:_LIKELIEST]:
+        lines = self._likeliest(odds)
+        total = sum(odds[line.number - 1] for line in lines)
+        for line in [x for x in lines if not x.take and x.bars[0].signature][:_LIKELIEST]:
             size = 2 * line.bars[0].places
             share = self._upbeat * odds[line.number - 1] / max(total, _TINY) / line.bars[0].places
             places.append(self._starts.item(self.firsts[line]) + np.arange(size))
@@ -75,12 +75,19 @@ class Doors:
 
     def sections(self, odds: Sequence[float]) -> Entries:
         """The start of each section in the charts of the likeliest songs."""
-        return self._among(np.array(odds)[self._sections[:, 0] - 1])
+        songs = self._sections[:, 0]
+        charted = [line.number for line in self._likeliest(odds) if not line.take]
+        return self._among(np.array(odds)[songs - 1] * np.isin(songs, charted))
 
     def sections_after(self, song: int, section: int) -> Entries:
         """The start of each section of one chart, and most likely of the next."""
         songs, sections, _ = self._sections.T
         return self._among((songs == song) * np.where(sections == section + 1, 1, _OTHER_SECTION))
+
+    def _likeliest(self, odds: Sequence[float]) -> list[Line]:
+        """Best first. Bars alone do not show that a recorded song is played out of its turn."""
+        lines = sorted(self.firsts, key=lambda line: -odds[line.number - 1])
+        return [x for x in lines if x.take or not x.chart.take or x.number == lines[0].number]
 
     def _start(self, line: Line, odds: Sequence[float]) -> list[tuple[int, float, F32]]:
         early = 0 if line.take else line.chart.upbeat_s * FRAME_HZ

@@ -12,6 +12,7 @@ from rtmeter.tracking.position.transitions import Edges
 _LATE_S = 0.04
 _SAME_S, _SAME_SHARE = 0.05, 0.06
 _LEAST_CHANCE = 0.004
+_MOST_RIVALS = 5
 _DECISIVE = 0.6  # a beat with so much belief needs no other to outweigh the rest
 
 
@@ -51,8 +52,8 @@ class Reader:
         if not beats:
             return None
         odds = {beat: beat.belief * self._held(beat, last) for beat in beats}
-        best = max(odds, key=odds.__getitem__)
-        rivals = [best] if best.belief > _DECISIVE else beats
+        rivals = sorted(odds, key=odds.__getitem__, reverse=True)[:_MOST_RIVALS]
+        rivals = rivals[:1] if rivals[0].belief > _DECISIVE else rivals
         groups = ([other for other in beats if self._agree(beat, other)] for beat in rivals)
         group = max(groups, key=lambda group: sum(map(odds.__getitem__, group)))
         belief = sum(beat.belief for beat in group)
