@@ -119,7 +119,8 @@ def printed(python, site):
     """What each command prints. They run in the README's order: one reads what another wrote."""
     calls = [call for call in CALLS if not needs_gear(call)]
     assert sorted(call[0] for call in calls) == [
-        *("analyze", "bench", "crate", "demo", "midi-meter", "replay", "similar", "transition")
+        *("analyze", "bench", "check", "crate", "demo", "midi-meter", "rehearse", "replay"),
+        *("similar", "transition"),
     ], "each command that is run has one test below"
     return {call[0]: python(site / "bin" / "rtmeter", *call) for call in calls}
 
@@ -151,11 +152,21 @@ def test_demo_hears_every_change(printed):
 def test_analyze_summarises_plots_and_charts(printed, home):
     assert re.search(r"B +6/8 .* eighth = eighth", printed["analyze"])
     assert (home / "rehearsal.png").read_bytes().startswith(b"\x89PNG")
-    (chart,) = tomllib.loads((home / "set.toml").read_text())["song"]
+    (chart,) = tomllib.loads((home / "chart.toml").read_text())["song"]
     assert [section["meter"] for section in chart["sections"]] == ["4/4", "6/8"]
 
 
-def test_replay_turns_on_the_downbeat_with_that_chart(printed):
+def test_rehearse_writes_a_setlist_that_fits_its_recording(printed, home):
+    (song,) = tomllib.loads((home / "set.toml").read_text())["song"]
+    assert song["recording"] == "rehearsal.flac" and "song 1 (Song 1)" in printed["rehearse"]
+
+
+def test_check_finds_it_as_charted_and_writes_a_click(printed, home):
+    assert ", as charted" in printed["check"]
+    assert soundfile.info(home / "proofs" / "01.click.flac").duration > 27
+
+
+def test_replay_turns_on_the_downbeat_with_that_setlist(printed):
     events = map(json.loads, printed["replay"].splitlines())
     (change,) = (event for event in events if event["event"] == "modulation")
     assert change["t"] <= change["at"] == pytest.approx(16, abs=0.05)
