@@ -11,6 +11,11 @@ class Signature:
     value: int
     groups: tuple[int, ...] = ()
 
+    @staticmethod
+    def usual(beats: int, *, is_compound: bool) -> "Signature":
+        """For a bar that is heard: a beat is a quarter, or three eighths if it splits in three."""
+        return Signature(3 * beats, 8) if is_compound else Signature(beats, 4)
+
     def __str__(self) -> str:
         return f"{'+'.join(map(str, self.groups or (self.count,)))}/{self.value}"
 

@@ -1,6 +1,7 @@
 """Metres and modulations in a musician's words."""
 
 from rtmeter.events import ChartEvent, Meter, ModulationEvent, SongEvent
+from rtmeter.signature import Signature
 from rtmeter.tracking.sections.classes import same_rate
 
 _NOTES_BY_QUARTERS = {
@@ -34,7 +35,7 @@ def signature(meter: Meter) -> str:
         return str(meter.signature)
     if not meter.beats_per_bar:
         return "no metre"
-    return f"{3 * meter.beats_per_bar}/8" if meter.subdivision == 3 else f"{meter.beats_per_bar}/4"
+    return str(Signature.usual(meter.beats_per_bar, is_compound=meter.subdivision == 3))
 
 
 def describe_meter(meter: Meter) -> str:

@@ -24,7 +24,7 @@ from rtmeter.cli.warm_up import new_tracker, warm_kernels
 from rtmeter.configuration import Config
 from rtmeter.configuration.charts import Setlist
 from rtmeter.controls.logged import read_controls, track_with_controls
-from rtmeter.errors import RtmeterError
+from rtmeter.errors import RtmeterError, within
 from rtmeter.events import ControlEvent, Event
 from rtmeter.outputs.log import event_line
 from rtmeter.outputs.midi_dump import dump_midi, dump_text
@@ -106,10 +106,8 @@ def track_file(
     ``on_block`` is told how many seconds each block lasts.
     """
     with open_audio(path) as audio:
-        try:
+        with within(path):
             tracker = new_tracker(audio.samplerate, config, setlist)
-        except RtmeterError as error:
-            raise RtmeterError(f"{path}: {error}") from None
 
         def read() -> Iterator[Frames]:
             for block in audio.blocks():

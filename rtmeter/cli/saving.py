@@ -1,10 +1,9 @@
 """Saves the files that a command makes."""
 
-import os
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from pathlib import Path
 
+from rtmeter.drafts import write_whole
 from rtmeter.errors import RtmeterError
 from rtmeter.text import reason
 
@@ -26,16 +25,10 @@ class Saver:
 
     def save(self, path: Path, write: Callable[[Path], object]) -> None:
         self.check(path)
-        draft = path.with_name(f".{os.getpid()}{path.suffix}")
         try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            write(draft)
-            draft.replace(path)
+            write_whole(path, write)
         except OSError as error:
             raise RtmeterError(f"cannot write {path} ({reason(error)}): check the path") from None
-        finally:
-            with suppress(OSError):
-                draft.unlink()
         self._kept.add(_identity(path))
 
 

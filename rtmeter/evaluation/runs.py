@@ -11,7 +11,7 @@ from typing import Any
 
 from rtmeter import __version__
 from rtmeter.configuration import Config
-from rtmeter.errors import RtmeterError
+from rtmeter.errors import RtmeterError, within
 from rtmeter.evaluation.annotations import Annotations
 from rtmeter.evaluation.cost import Cost, pool_costs, time_blocks, time_whole
 from rtmeter.evaluation.material import Track, open_track
@@ -44,10 +44,8 @@ Scored = tuple[Run, TrackScore]
 
 
 def tracker_for(track: Track, samplerate: int, config: Config) -> Tracker:
-    try:
+    with within(track):
         return Tracker(samplerate, config)
-    except RtmeterError as error:
-        raise RtmeterError(f"{track}: {error}") from None
 
 
 def run_track(

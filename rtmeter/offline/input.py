@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp_kernels.jit import F32
-from rtmeter.errors import RtmeterError
+from rtmeter.errors import RtmeterError, within
 from rtmeter.offline.accentuation import Accentuation
 from rtmeter.sources.files import open_audio
 from rtmeter.tracking.features.frame import FRAME_HZ
@@ -67,10 +67,8 @@ def listen_to_chunks(
     background_s: float | None,
     progress: Progress | None,
 ) -> Listening:
-    try:
+    with within(name):
         samplerate = check_samplerate(samplerate)
-    except RtmeterError as error:
-        raise RtmeterError(f"{name}: {error}") from None
     accentuation = Accentuation(samplerate, background_s) if background_s else None
     problem = None
 

@@ -6,7 +6,7 @@ from itertools import groupby
 from statistics import median
 
 from rtmeter.configuration.charts import WrittenSection
-from rtmeter.errors import RtmeterError
+from rtmeter.errors import within
 from rtmeter.setlists.signatures import MOST_BEATS, checked
 from rtmeter.signature import Signature
 from rtmeter.tracking.sections.classes import same_rate
@@ -51,11 +51,9 @@ def sections_of(bars: Sequence[Bar]) -> tuple[WrittenSection, ...]:
         for cycle, run in _cycles(passage):
             bpm = 60 / median(bar.quarter_s for bar in run) / cycle[0].beat_quarters
             timing = tuple(bar.beats_s for bar in run)
-            try:
+            with within(f"bar {number}"):
                 section = WrittenSection(cycle, bpm, len(run), run[0].name, timing=timing)
                 sections.append(checked(section))
-            except RtmeterError as error:
-                raise RtmeterError(f"bar {number}: {error}") from None
             number += len(run)
     return tuple(sections)
 

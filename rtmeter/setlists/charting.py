@@ -86,8 +86,7 @@ def _bars(analysis: Analysis) -> Iterator[tuple[int, Dated]]:
             while end == len(beats) and len(edges_s) <= meter.beats_per_bar:
                 edges_s.append(edges_s[-1] + period_s)
         count = len(edges_s) - 1
-        is_compound = meter.subdivision == 3 and count > 1
-        signature = Signature(3 * count, 8) if is_compound else Signature(count, 4)
+        signature = Signature.usual(count, is_compound=meter.subdivision == 3 and count > 1)
         bar = Bar(signature, (60 / meter.bpm,) * count, None if section is last else meter.label)
         yield section.song or 1, Dated(bar, tuple(edges_s))
         last = section

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from rtmeter.configuration.charts import Chart, Setlist
 from rtmeter.configuration.controls import MOST_SONGS
-from rtmeter.errors import RtmeterError
+from rtmeter.errors import RtmeterError, within
 from rtmeter.setlists.tempo_maps import read_tempo_map
-from rtmeter.setlists.toml_charts import Song, called, read_songs, within
+from rtmeter.setlists.toml_charts import Song, called, read_songs
 from rtmeter.sources.files import rough_duration_s
 from rtmeter.symbolic.midi_files import MIDI_SUFFIXES
 from rtmeter.text import decode_text, reason
@@ -116,7 +116,7 @@ def _read(path: Path) -> list[Song]:
             data = file.read(_MOST_BYTES + 1)
     except OSError as error:
         raise RtmeterError(f"cannot read {path} ({reason(error)}): check the path") from None
-    with within(str(path)):
+    with within(path):
         if len(data) > _MOST_BYTES:
             raise RtmeterError("too large to be a setlist: name a TOML or MIDI file")
         return read_songs(decode_text(data), path.parent)

@@ -4,7 +4,6 @@ import hashlib
 import json
 import os
 import zipfile
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from platformdirs import user_cache_path
 import rtmeter
 from rtmeter.configuration import Config
 from rtmeter.configuration.charts import Chart, PlayedBar, Take, WrittenSection
+from rtmeter.drafts import write_whole
 from rtmeter.setlists.toml_charts import Recording
 from rtmeter.signature import Signature
 from rtmeter.tracking.networks.weights import fingerprint
@@ -98,19 +98,12 @@ def write_take(path: Path, chart: Chart, problem: str | None) -> None:
         "sections": [(s.cycle, s.bpm, s.bars, s.name, s.timing) for s in sections],
     }
     text = json.dumps(facts, default=lambda s: (s.count, s.value, s.groups)).encode()
-    draft = path.with_name(f".{os.getpid()}.npz")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        np.savez(
-            draft,
-            facts=np.frombuffer(text, np.uint8),
-            templates=take.templates,
-            activations=take.activations,
-        )
-        draft.replace(path)
-    finally:
-        with suppress(OSError):
-            draft.unlink()
+    arrays: dict[str, Any] = {
+        "facts": np.frombuffer(text, np.uint8),
+        "templates": take.templates,
+        "activations": take.activations,
+    }
+    write_whole(path, lambda draft: np.savez(draft, **arrays))
 
 
 def _signature(row: Any) -> Signature:

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtmeter.configuration.charts import Chart
-from rtmeter.errors import RtmeterError
+from rtmeter.errors import RtmeterError, within
 from rtmeter.setlists.bars import Bar, countable, left_open, sections_of
 from rtmeter.signature import Signature
 from rtmeter.symbolic.midi_files import LONGEST_QUARTERS, TEMPO, TIME_SIGNATURE, is_meta, read_midi
@@ -52,7 +52,7 @@ class _Map:
 def read_tempo_map(path: Path) -> Chart:
     """The song is named after the file, and begins with the bar of any first note."""
     tempo_map = _map_of(read_midi(path))
-    try:
+    with within(path):
         if not (dated := list(_bars(tempo_map))):
             raise RtmeterError("it has no bars: give a file with a song in it")
         lines_s, bars = zip(*dated, strict=True)
@@ -60,8 +60,6 @@ def read_tempo_map(path: Path) -> Chart:
             bars = (replace(bars[1], name=bars[1].name or bars[0].name), *bars[2:])
         upbeat_s = lines_s[is_upbeat] - tempo_map.seconds([min(tempo_map.notes, default=0)]).item()
         return Chart(path.stem, left_open(sections_of([*countable(bars)])), upbeat_s=upbeat_s)
-    except RtmeterError as error:
-        raise RtmeterError(f"{path}: {error}") from None
 
 
 def _map_of(midi: Any) -> _Map:

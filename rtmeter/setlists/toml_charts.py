@@ -4,14 +4,13 @@ import json
 import math
 import re
 import tomllib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from rtmeter.configuration.charts import Chart, WrittenSection
 from rtmeter.configuration.schema import check_table
-from rtmeter.errors import RtmeterError
+from rtmeter.errors import RtmeterError, within
 from rtmeter.setlists.signatures import checked, cycle_of
 from rtmeter.setlists.tempo_maps import read_tempo_map
 from rtmeter.text import nearest, printable
@@ -57,14 +56,6 @@ class _Song:
     beats: str | None = None
     start_s: float | None = field(default=None, metadata=_TIME)
     end_s: float | None = field(default=None, metadata=_TIME)
-
-
-@contextmanager
-def within(place: str) -> Iterator[None]:
-    try:
-        yield
-    except RtmeterError as error:
-        raise RtmeterError(f"{place}: {error}") from None
 
 
 def read_songs(text: str, folder: Path) -> list[Song]:

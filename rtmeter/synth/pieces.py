@@ -52,10 +52,8 @@ class Piece:
 def _meter(section: Section, bpm: float) -> Meter:
     if section.texture == "free":
         return Meter("")
-    meter, written = (
-        meter_of("", bpm, section.beats_per_bar, section.divisions),
-        _signature(section),
-    )
+    meter = meter_of("", bpm, section.beats_per_bar, section.divisions)
+    written = _signature(section)
     return replace(meter, signature=written) if written.is_short else meter
 
 
@@ -100,12 +98,10 @@ def setlist_of(name: str, sections: Sequence[Section]) -> Setlist:
 
 def _signature(section: Section) -> Signature:
     """Beats that are grouped, or too fast to be felt as quarters, are eighths."""
-    count = section.beats_per_bar
-    if section.divisions[:1] == (3,):
-        return Signature(3 * count, 8)
-    return Signature(
-        count, 8 if section.groups or section.bpm > _FASTEST_QUARTER_BPM else 4, section.groups
-    )
+    count, is_compound = section.beats_per_bar, section.divisions[:1] == (3,)
+    if not is_compound and (section.groups or section.bpm > _FASTEST_QUARTER_BPM):
+        return Signature(count, 8, section.groups)
+    return Signature.usual(count, is_compound=is_compound)
 
 
 def odd_piece(samplerate: int, speed: float = 1.0, seed: int = 2) -> Piece:

@@ -176,10 +176,8 @@ class SetlistFollower(Follower):
 
     def _announce(self, beat: BeatEvent) -> list[Event]:
         """A beat of the ear's, or of a performer's."""
-        count, at_s = beat.beats_per_bar, beat.at - self.time.announcer.nudge_s
-        signature = (
-            Signature(3 * count, 8) if self._subdivision.is_compound else Signature(count, 4)
-        )
+        at_s = beat.at - self.time.announcer.nudge_s
+        signature = Signature.usual(beat.beats_per_bar, is_compound=self._subdivision.is_compound)
         self._leader.locator.count(replace(beat, at=at_s), signature)
         if self._led or self._leader.is_told:
             return []

@@ -125,8 +125,8 @@ class Leader:
         speed, rates = last.speed * last.period_s / period_s, self.locator.speeds.rates
         if rates[0] <= speed <= rates[-1]:
             tapped_s = last.at_s + math.remainder(at_s - last.at_s, period_s)
-            self._move(now_s, last._replace(at_s=tapped_s, period_s=period_s, speed=speed))
             self.last = last._replace(at_s=tapped_s, period_s=period_s, speed=speed)
+            self._move(now_s, self.last)
 
     def _counted_speed(self, number: int, period_s: float) -> float | None:
         signature, beat = self.bars[number][1].signature, self._reader.downbeat(0.0, number, 1.0)

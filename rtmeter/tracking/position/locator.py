@@ -43,7 +43,6 @@ class Model:
         beam = settings.beam, settings.least_belief
         self.hmm = PositionHmm(lengths, self.edges, self.speeds, *beam)
         self.emissions = Emissions(lines, self.hmm.starts, settings)
-        self.grooves = Grooves(self.emissions)
         self.doors = Doors(lines, self.hmm.starts, self.speeds, settings)
 
 
@@ -66,6 +65,7 @@ class Locator(Model):
     def __init__(self, lines: Sequence[Line], settings: SetlistSettings) -> None:
         super().__init__(lines, settings)
         self._settings, self._opens = settings, Openings()
+        self._grooves = Grooves(self.emissions)
         self._search = Search(self.emissions.takes) if self.emissions.takes else None
         self._heard, self._frames = np.zeros((_KEPT_FRAMES, SOUND + CUES), np.float32), 0
         self._told: tuple[float, Entries] | None = None
@@ -123,7 +123,7 @@ class Locator(Model):
 
     def forget(self) -> None:
         self.hmm.forget()
-        self.grooves.forget()
+        self._grooves.forget()
         self._lessons.clear()
         self._told = self._line = None
 
@@ -134,7 +134,7 @@ class Locator(Model):
         now_s = self._frames / FRAME_HZ
         if self._lessons and now_s > self._lessons[0][1] + _LEARNING_S:
             line, end_s = self._lessons.popleft()
-            self.grooves.learn(*self.doors.bars[line.bar], self._heard, line.at_s, end_s)
+            self._grooves.learn(*self.doors.bars[line.bar], self._heard, line.at_s, end_s)
         unknown = emissions.hear(now_s, heard, is_led=is_led)
         hmm.predict()
         if odds := self._opens.hear(power):

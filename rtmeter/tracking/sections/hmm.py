@@ -29,7 +29,6 @@ _COUNTED_BARS, _COUNTED_S = 1.75, 3.6  # what it takes to be sure of a new bar, 
 _FLOOR, _AGE_FLOOR = 0.01, 0.02
 _NEAR_LINE_S, _SEAM_S, _GLIDE = 0.3, 0.07, 1.025
 _FREE_BARS, _FREE_S = 3.0, 7.6  # and that there is no metre, and not a break
-_SENSE_WEIGHT, _USUAL_SENSE = 1.2, -2.0
 _Signs = dict[str, F64 | float]
 _SIMPLE_RATIOS = np.log([3 / 2, 4 / 3])
 
@@ -196,10 +195,3 @@ def _contrast(window: Evidence, entries: _Entries, old: Belief, new: Belief, kin
         "agreement": entries.before(old_shares) - 0.8,
         "lasted": np.minimum(entries.seconds((odds > 0).astype(np.float32)), 4) - 1,
     }
-
-
-def heard_odds(since: Evidence, old: Belief, new: Belief, kind: int) -> float:
-    """The emissions alone, in log odds, for a change whose time is known."""
-    new_share, old_share = (metre.shares(since[-1:], kind).item() + _FLOOR for metre in (new, old))
-    sensed = float(since["changes"][_HEARD_STEPS - 1 :].max(initial=-10)) - _USUAL_SENSE
-    return math.log(new_share / old_share) + _SENSE_WEIGHT * sensed
