@@ -116,28 +116,21 @@ def pool_beat(ring: F32, frames: int, beat: float, period: float, taps: I64, out
 
 
 @kernel
-def filter_bars(belief: F64, lengths: I64, logits: F64, rates: F64) -> float:
-    """Move ``belief`` (lengths, places) on by a beat, and weigh in that beat's ``logits``.
+def filter_bars(belief: F64, moves: F64, shares: F64, logits: F64) -> float:
+    """Move ``belief`` on by a beat, weigh in its ``logits``, and return the log of the evidence.
 
-    They run through the places of each length in turn. ``rates`` are three shares: that which
-    takes any length at a bar line; that which starts a bar early or stays on its last beat, as in
-    an odd bar; and that which goes to any state. It returns the logarithm of the evidence.
+    ``moves`` is (ways, from, to), and each way is taken by its share.
     """
-    switch, slip, jump = rates[0], rates[1], rates[2]
-    ending, at = 0.0, 0
-    for m in range(lengths.size):
-        ending += belief[m, lengths[m] - 1]
-    for m in range(lengths.size):
-        row, last = belief[m], lengths[m] - 1
-        done, early = row[last], slip * np.sum(row[:last])
-        for place in range(last, 0, -1):
-            row[place] = (1 - slip) * row[place - 1]
-        row[last] += slip * done
-        row[0] = (1 - slip) * ((1 - switch) * done + switch * ending / lengths.size) + early
-        for place in range(last + 1):
-            row[place] += jump * (1 / (lengths.size * lengths[m]) - row[place])
-            row[place] *= np.exp(logits[at + place])
-        at += last + 1
-    evidence = np.sum(belief)
-    belief /= evidence
+    after = np.zeros(belief.size)
+    for way in range(shares.size):
+        for old in range(belief.size):
+            moved = shares[way] * belief[old]
+            for new in range(belief.size):
+                after[new] += moved * moves[way, old, new]
+    evidence = 0.0
+    for state in range(belief.size):
+        after[state] *= np.exp(logits[state])
+        evidence += after[state]
+    for state in range(belief.size):
+        belief[state] = after[state] / evidence
     return float(np.log(evidence))

@@ -12,6 +12,7 @@ import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
 _SEAL_BYTES = hashlib.sha256().digest_size
+_HERE = Path(__file__).parent
 
 
 @dataclass(slots=True)
@@ -53,6 +55,7 @@ class KernelCache:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._name = f"{function.__module__}.{function.__qualname__}"
+        self._origin = _origin(Path(function.__code__.co_filename).parent)
         self._numba: Any = None
         self.cache_path: str | None = None
         with suppress(RuntimeError, OSError):  # no folder can be written
@@ -63,13 +66,13 @@ class KernelCache:
         """Whether some signature could be loaded now."""
         with suppress(OSError):
             paths = self._folder().glob(f"{self._stem(context.codegen())}-*.kernel")
-            return any(map(_read, paths))
+            return any(_read(path, self._origin) for path in paths)
         return False
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
         with suppress(Exception):
-            if data := _read(self._path(signature, context.codegen())):
+            if data := _read(self._path(signature, context.codegen()), self._origin):
                 return self._numba._impl.rebuild(context, pickle.loads(data))
         for watcher in _watchers:
             watcher.count += 1
@@ -81,7 +84,7 @@ class KernelCache:
         try:
             path = self._path(signature, result.codegen)
             if self._numba._impl.check_cachable(result):
-                _write(path, dumps(self._numba._impl.reduce(result)))
+                _write(path, dumps(self._numba._impl.reduce(result)), self._origin)
         except Exception as error:
             for watcher in _watchers:
                 watcher.unsaved = error
@@ -102,35 +105,33 @@ def _tag(value: object) -> str:
     return hashlib.sha256(repr(value).encode()).hexdigest()[:10]
 
 
-def _origin() -> bytes:
-    """A hash of every source file here, and of the libraries' versions."""
+@cache
+def _origin(folder: Path) -> bytes:
+    """A hash of every source file here and in a kernel's own folder, and of library versions."""
     versions = [library.__version__ for library in (llvmlite, numba, np, rocket_fft)]
-    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
+    sources = [path.read_bytes() for path in sorted({*_HERE.glob("*.py"), *folder.glob("*.py")})]
     return hashlib.sha256(repr((sys.version, versions)).encode() + b"\0".join(sources)).digest()
 
 
-_ORIGIN = _origin()
+def _seal(path: Path, data: bytes, origin: bytes) -> bytes:
+    return hashlib.sha256(origin + path.name.encode() + data).digest()
 
 
-def _seal(path: Path, data: bytes) -> bytes:
-    return hashlib.sha256(_ORIGIN + path.name.encode() + data).digest()
-
-
-def _read(path: Path) -> bytes | None:
+def _read(path: Path, origin: bytes) -> bytes | None:
     sealed = path.read_bytes()
     data = sealed[_SEAL_BYTES:]
-    return data if sealed[:_SEAL_BYTES] == _seal(path, data) else None
+    return data if sealed[:_SEAL_BYTES] == _seal(path, data, origin) else None
 
 
-def _write(path: Path, data: bytes) -> None:
+def _write(path: Path, data: bytes, origin: bytes) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f"{uuid.uuid4().hex}.tmp")
     try:
-        draft.write_bytes(_seal(path, data) + data)
+        draft.write_bytes(_seal(path, data, origin) + data)
         draft.replace(path)
     except PermissionError:
         # Windows replaces no file that is open, as it is if another run has just made it.
-        if not (path.exists() and _read(path)):
+        if not (path.exists() and _read(path, origin)):
             raise
     finally:
         draft.unlink(missing_ok=True)

@@ -77,22 +77,15 @@ def slide(template: F32, frame: F32, limit: float) -> float:
 
 
 @kernel
-def template_step(
-    metergram: F32, templates: F32, use: F32, idle: F32, activations: F32, least_fit: float
-) -> float:
-    """Explain the metergram's rows and, if they fit well enough, learn from them. Return the fit.
+def template_step(frame: F32, templates: F32, use: F32) -> None:
+    """Explain a frame that sums to 1, and learn from it.
 
-    ``use`` sums each template's activation, and a well-used one learns more slowly. ``idle`` counts
-    the steps since each was the most active in a frame that fitted.
+    ``use`` sums each template's activation, and a well-used one learns more slowly.
     """
-    frame = metergram.reshape(-1) / np.float32(len(metergram))
-    fit, rates = activate(frame, templates, SPARSITY, ROUNDS, activations), np.empty_like(use)
-    best = int(np.argmax(activations))
+    activations, rates = np.empty_like(use), np.empty_like(use)
+    activate(frame, templates, SPARSITY, ROUNDS, activations)
     for k in range(use.size):
         use[k] += activations[k]
-        idle[k] = 0 if k == best and fit >= least_fit else idle[k] + 1
-        rates[k] = activations[k] ** 2 / min(use[k] + 1, MEMORY_STEPS)
-    if fit >= least_fit:
-        learn(frame, templates, activations, rates)
-        slide(templates[best], frame, SLIDE_BINS)
-    return fit
+        rates[k] = activations[k] ** 2 / min(use[k] + 2, MEMORY_STEPS)
+    learn(frame, templates, activations, rates)
+    slide(templates[np.argmax(activations)], frame, SLIDE_BINS)

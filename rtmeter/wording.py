@@ -2,7 +2,7 @@
 
 from rtmeter.events import ChartEvent, Meter, ModulationEvent, SongEvent
 from rtmeter.signature import Signature
-from rtmeter.tracking.sections.classes import same_rate
+from rtmeter.tracking.metre.classes import same_rate
 
 _NOTES_BY_QUARTERS = {
     6: "dotted whole",

@@ -1,8 +1,6 @@
 """Training examples as annotated tracks. They have far more changes of each kind than a corpus."""
 
-from collections.abc import Iterator
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 
@@ -12,11 +10,11 @@ from rtmeter.evaluation.annotations import Annotations, Section
 from rtmeter.tracking.features.autocorrelation import STEP_FRAMES, Autocorrelation
 from rtmeter.tracking.features.frame import ACCENTS_AT, FEATURES, FRAME_HZ, OUTPUTS
 from rtmeter.tracking.features.superflux import GROUPS
+from rtmeter.tracking.metre.belief import Belief
+from rtmeter.tracking.metre.classes import classify
 from rtmeter.tracking.networks.accents import Accents
 from rtmeter.tracking.networks.metre import MetreOutputs, MetreReader
 from rtmeter.tracking.observations import Observations
-from rtmeter.tracking.sections.belief import Belief
-from rtmeter.tracking.sections.classes import classify
 
 _LENGTH_S = 44
 _KINDS = ("made", "take", "made", "take", "song", "made", "loop", "take")
@@ -68,13 +66,13 @@ def _annotations(example: Example) -> Annotations | None:
     return Annotations(sections=tuple(sections))
 
 
-def generate(clips: Path, count: int) -> Iterator[tuple[str, Observations, Annotations]]:
-    examples, rng = Examples(clips), np.random.default_rng(0)
-    for number in range(count):
-        kind, truth = _KINDS[number % len(_KINDS)], None
-        while truth is None:
-            example = examples.draw(
-                _LENGTH_S * FRAME_HZ, rng, edit_share=0.7, kind=kind, scene="song"
-            )
-            truth = _annotations(example)
-        yield f"{kind}{number}", _observed(example), truth
+def example_of(examples: Examples, number: int) -> tuple[str, Observations, Annotations]:
+    """Two in three of the edited ones come back to the music that they began with."""
+    kind, rng, truth = _KINDS[number % len(_KINDS)], np.random.default_rng(number), None
+    frames, returns = _LENGTH_S * FRAME_HZ, number % 3 > 0
+    while truth is None:
+        example = examples.draw(
+            frames, rng, edit_share=0.7, kind=kind, scene="song", returns=returns
+        )
+        truth = _annotations(example)
+    return f"{kind}{number}", _observed(example), truth

@@ -16,8 +16,8 @@ from bench.training.material import Rng
 from dsp_kernels.jit import F32, I64
 from rtmeter.tracking.features.frame import FRAME_HZ
 from rtmeter.tracking.features.superflux import GROUPS
-from rtmeter.tracking.networks.bars import INPUTS, OUTPUTS, RATES, STATES, Describer
-from rtmeter.tracking.networks.metre import BAR_LENGTHS
+from rtmeter.tracking.networks.bar_moves import JUMP, move_shares
+from rtmeter.tracking.networks.bars import INPUTS, MOVES, OUTPUTS, RATES, STATES, Describer
 
 WIDTH, FRAMES, BEATS, BATCH = 96, 2000, 80, 32
 LOST = 0.2, 0.3, 0.2, 0.2
@@ -27,32 +27,18 @@ Passage = tuple[F32, I64]  # each beat's description, and its index in STATES
 _LENGTH, _PLACE = map(torch.tensor, zip(*STATES, strict=True))
 
 
-def _moves() -> Tensor:
-    """From state to state, as in ``filter_bars``: to count on, to switch, to slip and to jump."""
-    moves = torch.zeros(4, len(STATES), len(STATES))
-    for state, (length, place) in enumerate(STATES):
-        if place < length - 1:
-            moves[:2, state, state + 1] = moves[2, state, state - place] = 1
-        else:
-            moves[0, state, state - place] = moves[2, state, state] = 1
-            moves[1, state] = (_PLACE == 0) / BAR_LENGTHS.size
-    moves[3] = 1 / (BAR_LENGTHS.size * _LENGTH)
-    return moves
-
-
 class BarNet(Recurrent):
     def __init__(self) -> None:
         super().__init__(INPUTS, WIDTH, OUTPUTS, LOST)
-        self._moves = _moves()
+        self._moves = torch.tensor(MOVES).float()
 
     def forward(self, described: Tensor) -> Tensor:
         """The filter's belief after each beat, as (batch, beats, STATES)."""
         logits, rates = self.head(self.hidden(described.float())).split(len(STATES), -1)
-        switch, slip, jump = (rates + torch.tensor(RATES).logit()).sigmoid().unbind(-1)
-        counts = (1 - jump) * (1 - slip)
-        shares = torch.stack([counts * (1 - switch), counts * switch, (1 - jump) * slip, jump], -1)
+        rates = (rates + torch.tensor(RATES).logit()).sigmoid()
+        shares = torch.stack(move_shares(*rates.unbind(-1)), -1)
         odds = (logits - logits.amax(-1, keepdim=True).detach()).clamp(min=-20).exp()
-        belief, beliefs = self._moves[3, :1].expand(len(described), 1, -1), []
+        belief, beliefs = self._moves[JUMP, :1].expand(len(described), 1, -1), []
         for step in (torch.tensordot(shares, self._moves, 1) * odds[..., None, :]).unbind():
             belief = belief @ step
             beliefs.append(belief := belief / belief.sum(-1, keepdim=True))

@@ -80,9 +80,18 @@ def _speeds(beats: Table, speed: float | F64, looseness: float, rng: Rng) -> F64
 
 
 def edit(
-    clips: Clips, kind: str, length_s: float, share: float, rng: Rng, way: str = ""
+    clips: Clips,
+    kind: str,
+    length_s: float,
+    share: float,
+    rng: Rng,
+    way: str = "",
+    returns: bool = False,
 ) -> list[Run]:
-    """About ``length_s`` of a clip. This ``share`` of the steady ones have an edit, of any way."""
+    """About ``length_s`` of a clip. This ``share`` of the steady ones have an edit, of any way.
+
+    If it ``returns``, the music from before the edit comes back.
+    """
     clip, is_recorded = clips.pick(kind, rng), kind == "take"
     beats, speed = _excerpt(clip, length_s, rng), 1.0
     if rng.random() < (0.8 if is_recorded else 0.25):
@@ -94,8 +103,8 @@ def edit(
     if is_steady and kind != "loop" and rng.random() < 0.1:
         beats = _rebarred(beats, rng)
     bars = np.flatnonzero(beats["number"] == 1)
-    off_s = np.cumsum(beats["length_s"])[bars] / speed - length_s / 2
-    cuts = bars[(np.abs(off_s + 1) < max(4, length_s / 5)) & (bars > 0)]
+    off_s = np.cumsum(beats["length_s"])[bars] / speed - length_s / (3 if returns else 2)
+    cuts = bars[(np.abs(off_s + 1) < max(4, length_s / (10 if returns else 5))) & (bars > 0)]
     if not (is_steady and len(cuts) and rng.random() < share):
         return [Run(clip, beats, _speeds(beats, speed, looseness, rng))]
     cut, way = rng.choice(cuts), way or rng.choice(list(_KINDS), p=list(_KINDS.values()))
@@ -124,6 +133,17 @@ def edit(
         sides[1]["written"] = -1
         matched = speed * beats["bpm"][0] / other["bpm"][0]
         speeds[1] = matched if 0.8 < matched < 1.25 and rng.random() < 0.6 else 1.0
+    if returns and way in ("bar", "tempo", "free", "cut"):
+        ends_s = np.cumsum(sides[1]["length_s"] / speeds[1]) - sides[1]["length_s"] / speeds[1]
+        lines = np.flatnonzero((sides[1]["number"] == 1) & (ends_s > rng.uniform(9, length_s / 3)))
+        if len(lines):
+            again = sides[0]["number"].tolist().index(1) if 1 in sides[0]["number"] else 0
+            sides = [sides[0], sides[1][: lines[0]], *[sides[0][again:]] * 3]
+            sources, speeds = [*sources, *[clip] * 3], [speeds[0], speeds[1], *[speeds[0]] * 3]
+            for number, part in enumerate(sides):  # free time has a speed for each beat
+                speeds[number] = (
+                    speeds[number][-len(part) :] if np.ndim(speeds[number]) else speeds[number]
+                )
     return [
         Run(source, part, _speeds(part, speed, looseness, rng))
         for source, part, speed in zip(sources, sides, speeds, strict=True)

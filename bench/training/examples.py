@@ -130,12 +130,13 @@ class Examples:
         kind: str = "",
         scene: str = "",
         way: str = "",
+        returns: bool = False,
     ) -> Example:
         """``kind`` is one of ``clips.SHARES``. It, the scene and the edit are by default drawn."""
         kind = kind or self._clips.any_music(rng)
         scene = scene or str(rng.choice(list(_SCENES), p=list(_SCENES.values())))
         while True:
-            runs = edit(self._clips, kind, frames / FRAME_HZ + 2, edit_share, rng, way)
+            runs = edit(self._clips, kind, frames / FRAME_HZ + 2, edit_share, rng, way, returns)
             if played := self._play(runs, frames, rng):
                 sound, beats, strokes = played
                 if kind == "loop" or not _against_the_backbeat(beats, strokes[:300, 1]):

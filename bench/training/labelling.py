@@ -4,7 +4,7 @@ Most of this music was made to a click. The grid puts right the passages in whic
 errs, and those are the ones that teach.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
@@ -14,62 +14,43 @@ from dsp_kernels.jit import F32, F64
 from rtmeter import load_config
 from rtmeter.offline.alignment import accents_near, sensed_changes
 from rtmeter.offline.bars import find_bars
-from rtmeter.offline.beats import find_beats, usual_bpm
+from rtmeter.offline.beats import find_beats
+from rtmeter.offline.grid import Line, Run, find_runs
 from rtmeter.tracking.features.chroma import HARMONY_EVERY_FRAMES
 from rtmeter.tracking.features.frame import DOWNBEAT, DOWNBEAT_DELAY_FRAMES, FRAME_HZ, SNARE
 from rtmeter.tracking.observations import Observations
 
 SHORTEST_S = 34.0
-_ON_GRID_S, _ON_SIXTEENTH_S, _LEAST_SHARE, _LONGEST_GAP_S = 0.035, 0.022, 0.55, 30.0
+_ON_GRID_S, _LEAST_SHARE, _LONGEST_GAP_S = 0.035, 0.8, 30.0
 _FASTEST_BPM = 205
 _COMPOUND = [divisions[:1] == (3,) for divisions in DIVISIONS]
 
 
-def _grid_through(times_s: F64) -> F64:
-    """The constant grid that most of the beats are on."""
-    rough_hz, span_s = usual_bpm(np.diff(times_s)) / 60, times_s[-1] - times_s[0]
-    rates_hz = np.arange(0.975 * rough_hz, 1.025 * rough_hz, 0.02 / span_s)
-    turns = np.exp(2j * np.pi * np.outer(rates_hz, times_s))
-    best = np.argmax(np.abs(turns.sum(1)) + np.abs((turns**2).sum(1)))
-    period_s, phases = 1 / rates_hz[best], np.angle(turns[best]) / (2 * np.pi)
-    near = np.abs((phases[:, None] - phases + 0.5) % 1 - 0.5) * period_s < _ON_GRID_S
-    origin_s, kept = phases[near.sum(1).argmax()] * period_s, near[near.sum(1).argmax()]
-    for _ in range(3):
-        counts = np.round((times_s - origin_s) / period_s)
-        period_s, origin_s = np.polyfit(counts[kept], times_s[kept], 1)
-        kept = np.abs(origin_s + counts * period_s - times_s) < _ON_GRID_S
-    return origin_s + np.arange(counts[0], counts[-1] + 1) * period_s
+def steady_runs(runs: Sequence[Run]) -> Iterator[F64]:
+    """The long grids among a recording's runs. One that comes back to its very line goes on.
 
-
-def _is_near(times_s: F64, others_s: F64, within_s: float) -> F64:
-    return 1.0 * (np.abs(times_s[:, None] - others_s).min(1) < within_s)
-
-
-def steady_runs(times_s: F64) -> Iterator[F64]:
-    """Grids that go as far as the beats keep to their sixteenths. The rest is tried in halves.
-
-    So a passage that was counted on the off-beat, or in a dotted tempo, joins the main grid.
+    So a passage that was counted in a dotted tempo joins the main grid, and is none of its own.
     """
-    if len(times_s) < 32 or times_s[-1] - times_s[0] < SHORTEST_S:
-        return
-    grid_s = _grid_through(times_s)
-    sixteenths_s = np.linspace(grid_s[0], grid_s[-1], 4 * len(grid_s) - 3)
-    fits = uniform_filter1d(_is_near(times_s, sixteenths_s, _ON_SIXTEENTH_S), 13, mode="constant")
-    sure_s = times_s[maximum_filter1d(fits > 0.9, 11)]
-    parts = np.split(sure_s, np.flatnonzero(np.diff(sure_s) > _LONGEST_GAP_S) + 1)
-    runs = [grid_s[(grid_s > p[0] - 0.1) & (grid_s < p[-1] + 0.1)] for p in parts if p.size]
-    runs = [run for run in runs if run.size and np.ptp(run) > SHORTEST_S]
-    runs = [run for run in runs if _is_near(run, times_s, _ON_GRID_S).mean() > _LEAST_SHARE]
-    if not runs:
-        for half in np.array_split(times_s, 2):
-            yield from steady_runs(half)
-        return
-    rest = (times_s[times_s < runs[0][0]], times_s[times_s > runs[-1][-1]])
-    yield from runs
-    for other in (run for part in rest for run in steady_runs(part)):
-        ratio = 12 * (other[1] - other[0]) / (grid_s[1] - grid_s[0])
-        if abs(ratio - round(ratio)) > 0.05:  # a related tempo is more likely to be an error
-            yield other
+    spans: list[tuple[Line, float, float]] = []
+    for run in sorted((run for run in runs if run.line), key=lambda run: -np.ptp(run.times_s)):
+        first_s, last_s = run.times_s[[0, -1]]
+        for number, (line, start_s, end_s) in enumerate(spans):
+            is_near = max(first_s - end_s, start_s - last_s) < _LONGEST_GAP_S
+            ratio = 12 * run.line.period_s / line.period_s
+            misses_s = [abs(line.nearest_s(at_s) - at_s) for at_s in run.times_s]
+            if is_near and np.mean(np.less(misses_s, _ON_GRID_S)) > _LEAST_SHARE:
+                spans[number] = line, min(start_s, first_s), max(end_s, last_s)
+                break
+            if round(ratio) != 12 and abs(ratio - round(ratio)) < 0.05:
+                break  # a related tempo is more likely to be an error
+        else:
+            spans.append((run.line, first_s, last_s))
+    taken: list[tuple[float, float]] = []
+    for line, start_s, end_s in spans:
+        if end_s - start_s > SHORTEST_S and all(end_s < a or b < start_s for a, b in taken):
+            taken.append((start_s, end_s))
+            first, last = line.numbers(np.array([start_s, end_s])).round()
+            yield line.times_s(np.arange(first, last + 1))
 
 
 def _in_the_backbeats_octave(grid_s: F64, heard: Observations) -> F64:
@@ -131,9 +112,15 @@ def _bar_line(grid_s: F64, per_bar: int, heard: Observations, spectra: list[F32]
 def label(heard: Observations, spectra: list[F32]) -> list[Table]:
     """Runs of beats. Where the bar line is in doubt, their numbers are 0."""
     config, sensed, runs = load_config(), sensed_changes(heard), []
-    found = find_beats(heard, sensed, config.analysis, config.tracker)
+    found = find_beats(heard, sensed, config)
     bars = find_bars(heard, sensed, found, config)
-    for counted_s in steady_runs(found.times_s[bars.lengths > 0]):
+    is_metred, changes_s = bars.lengths > 0, found.times_s[found.steps]
+    if is_metred.sum() < 32:
+        return []
+    heard_runs = find_runs(
+        found.times_s[is_metred], found.confidences[is_metred], changes_s, config.dj
+    )
+    for counted_s in steady_runs(heard_runs):
         grid_s = _in_the_backbeats_octave(counted_s, heard)
         nearest = np.searchsorted(found.times_s, grid_s - 0.1).clip(0, len(found.times_s) - 1)
         period_s = grid_s[1] - grid_s[0]

@@ -80,7 +80,7 @@ def comparison(
     sections: Sequence[tuple[float, Meter]], modulations: Sequence[ModulationEvent]
 ) -> Table:
     """Each change that was played beside the modulation heard for it, and any heard besides."""
-    from rtmeter.tracking.sections.classes import modulation_between
+    from rtmeter.tracking.metre.classes import modulation_between
 
     unpaired = list(modulations)
     rows: list[tuple[float, str, str, str]] = []

@@ -36,6 +36,42 @@ class RetiredChanges:
     shortest_s: float = 4.0
     known_odds: float = 4.0
     template_odds: float = 10.0
+    unsettled_logit: float = -8.0
+    revise_s: float = 1.2
+
+
+@dataclass(frozen=True, slots=True)
+class RetiredHmm:
+    bias: _ByKind = (1.98, 1.14, 0.26, 0.17, 0.49)
+    change: _ByKind = (0.33, 0.42, 0.49, 0.39, 0.53)
+    contrast: _ByKind = (0.41, 0.43, 0.53, 0.57, 0.48)
+    age: float = 2.11
+    sensed_age: float = 0.57
+    lag: _ByKind = (0.36, 0.47, 0.39, 0.38, 0.37)
+    bar_line: float = 0.34
+    beat_seam: float = 0.78
+    bar_seam: float = 0.82
+    unrest: float = -0.32
+    tenure: float = 0.63
+    steadiness: float = 2.02
+    agreement: float = 1.46
+    known: float = 2.7
+    simple_ratio: float = 0.49
+    octave: float = -3.62
+    small_step: float = -0.5
+    any_change: float = 0.22
+    clarity: float = 2.33
+    unfollowed: float = -2.13
+    lasted: float = 0.2
+    glide: float = -2.6
+    disorder: float = 5.33
+    beatless: float = 0.78
+    novelty: float = 1.06
+    recall: float = 2.04
+    unsettled: float = -1.03
+    uncounted: float = -18.43
+    new_naming: tuple[float, float, float] = (1.01, 2.76, 1.96)
+    known_naming: tuple[float, float, float] = (0.92, 0.41, 1.64)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -61,6 +97,7 @@ def idle_keys(config: Any) -> Iterator[str]:
     retired = {
         "bars": RetiredBars,
         "changes": RetiredChanges,
+        "hmm": RetiredHmm,
         "setlist": RetiredSetlist,
         "analysis": RetiredAnalysis,
     }

@@ -10,12 +10,13 @@ from rtmeter.configuration.gear import (
     MidiSettings,
     OscSettings,
 )
+from rtmeter.configuration.metre import EmissionSettings, TransitionSettings
 from rtmeter.configuration.offline import AnalysisSettings, LartillotSettings, ThesisSettings
+from rtmeter.configuration.retired import RetiredHmm
 from rtmeter.configuration.tracking import (
     BarSettings,
     ChangeSettings,
     ConfidenceSettings,
-    HmmSettings,
     MetergramSettings,
     PulseSettings,
     SetlistSettings,
@@ -112,7 +113,9 @@ class Config:
     thesis: ThesisSettings
     lartillot: LartillotSettings
     dj: DjSettings
-    hmm: HmmSettings
+    hmm: RetiredHmm
     setlist: SetlistSettings
     link: LinkSettings
     doctor: DoctorSettings
+    emissions: EmissionSettings
+    transitions: TransitionSettings

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from rtmeter.configuration.retired import RetiredBars, RetiredChanges, RetiredSetlist
 from rtmeter.errors import RtmeterError
 
-_ByKind = tuple[float, float, float, float, float]
 _WEIGHT = {"range": (0.0, 30.0)}
 _CHANCE = {"range": (0.0, 0.5)}
 
@@ -120,8 +119,8 @@ class ConfidenceSettings:
 class ChangeSettings(RetiredChanges):
     """``[changes]``."""
 
-    unsettled_logit: float = field(metadata={"range": (-10.0, 10.0)})
-    revise_s: float = field(metadata={"range": (0.2, 30.0)})
+    settling: float = field(metadata=_CHANCE)
+    dating_weights: tuple[float, float, float, float, float] = field(metadata=_WEIGHT)
     most_recalled: int = field(metadata={"range": (1, 64)})
 
 
@@ -174,39 +173,3 @@ class SetlistSettings(RetiredSetlist):
     hold_odds: float = field(metadata={"range": (1.0, 1000.0)})
     beam: int = field(metadata={"range": (256, 65536)})
     least_belief: float = field(metadata={"range": (1e-20, 1e-4)})
-
-
-@dataclass(frozen=True, slots=True)
-class HmmSettings:
-    """``[hmm]``: the weight of each sign in ``tracking.sections.hmm``."""
-
-    bias: _ByKind
-    change: _ByKind
-    contrast: _ByKind
-    age: float
-    sensed_age: float
-    lag: _ByKind
-    bar_line: float
-    beat_seam: float
-    bar_seam: float
-    unrest: float
-    tenure: float
-    steadiness: float
-    agreement: float
-    known: float
-    simple_ratio: float
-    octave: float
-    small_step: float
-    any_change: float
-    clarity: float
-    unfollowed: float
-    lasted: float
-    glide: float
-    disorder: float
-    beatless: float
-    novelty: float
-    recall: float
-    unsettled: float
-    uncounted: float
-    new_naming: tuple[float, float, float]
-    known_naming: tuple[float, float, float]

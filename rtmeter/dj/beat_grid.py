@@ -7,24 +7,19 @@ from itertools import pairwise
 import numpy as np
 
 from dsp_kernels.jit import F64, I64
-from dsp_kernels.viterbi import best_states
 from rtmeter.configuration import Config
 from rtmeter.configuration.dj import DjSettings
-from rtmeter.dj.sequenced import SEAM_BEATS, find_runs
-from rtmeter.dj.tempo_changes import Run, joined
+from rtmeter.dj.tempo_changes import joined
+from rtmeter.offline.bar_path import NEVER, best_count
+from rtmeter.offline.grid import SEAM_BEATS, find_runs, laid
 from rtmeter.offline.result import Analysis, Section
 from rtmeter.tracking.features.frame import FRAME_HZ
+from rtmeter.tracking.metre.classes import same_rate
+from rtmeter.tracking.networks.bar_moves import bar_states
 from rtmeter.tracking.observations import Observations
-from rtmeter.tracking.sections.classes import same_rate
 
-_CLEAR = 0.5  # the confidence of a beat that is clearly heard
-_HEARING_ERROR_S = 0.004
-_FAINT_SLACK = 3.0  # in tolerances, for a beat that is not heard at all
-_EARLY_S = 0.03  # a beat this far before the sound is taken to open it
-_SHORTEST_BEAT_S = 0.15
 # What a beat says for its bar's length, whatever its place; and what a bar of two says for four.
 _LENGTH_SHARE, _HALF_BAR_SHARE = 0.2, 0.7
-_NEVER = 1e9
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,15 +47,10 @@ def grid_of(analysis: Analysis, heard: Observations, config: Config) -> Grid | N
     pairs = list(pairwise(section for section in analysis.sections if section.meter.bpm))
     changes_s = np.array([b.start_s for a, b in pairs if not _is_one_tempo(a, b)])
     times_s, confidences = _at_one_octave(beats[:, 0], beats[:, 1], changes_s)
-    slacks_s = np.interp(confidences, [0, _CLEAR], [_FAINT_SLACK, 1])
-    slacks_s *= settings.grid_tolerance_ms / 1000 - _HEARING_ERROR_S
-    runs = [
-        Run(line, times_s[run], slacks_s[run])
-        for run, line in find_runs(times_s, confidences**2, changes_s, settings)
-    ]
+    runs = find_runs(times_s, confidences, changes_s, settings)
     sound_s = np.argmax(heard.power > config.tracker.silent_power) / FRAME_HZ
     runs, seams_s = joined(runs, beats[beats[:, 2] == 0][:, [0, 3]], heard)
-    times_s, slacks_s = _laid(runs, float(sound_s))
+    times_s, slacks_s = laid(runs, float(sound_s))
     openers = [b for a, b in pairs if _opens_a_count(a, b)]
     places, lengths = _counted(times_s, beats, [_moved(x, seams_s) for x in openers], settings)
     downbeats = np.flatnonzero(places[:-1] == 0)
@@ -95,31 +85,15 @@ def _at_one_octave(times_s: F64, confidences: F64, changes_s: F64) -> tuple[F64,
     gaps_s, usual_s = np.diff(times_s), np.empty(len(times_s) - 1)
     for part in np.split(np.arange(len(gaps_s)), np.searchsorted(times_s, changes_s - 0.01)):
         usual_s[part] = np.sort(gaps_s[part])[part.size // 2] if part.size else 0
-    laid, last = [(times_s[0], confidences[0])], 0
+    kept, last = [(times_s[0], confidences[0])], 0
     for beat in range(1, len(times_s)):
         beats = (times_s[beat] - times_s[last]) / usual_s[beat - 1]
         if beats < 0.6:
             continue
         unheard = np.linspace(times_s[last], times_s[beat], max(int(beats + 0.35), 1) + 1)[1:-1]
-        laid += [*((at_s, 0.0) for at_s in unheard), (times_s[beat], confidences[beat])]
+        kept += [*((at_s, 0.0) for at_s in unheard), (times_s[beat], confidences[beat])]
         last = beat
-    return np.array(laid)[:, 0], np.array(laid)[:, 1]
-
-
-def _laid(runs: Sequence[Run], sound_s: float) -> tuple[F64, F64]:
-    """A sequenced run is put on its line, and one that opens the track goes back to the sound."""
-    times_s: list[float] = []
-    slacks_s: list[float] = []
-    for run in runs:
-        own_s, own_slacks_s = run.times_s, run.slacks_s
-        if line := run.line:
-            start, first, last = line.numbers(np.array([sound_s - _EARLY_S, *own_s[[0, -1]]]))
-            own_s = line.times_s(np.arange(round(first) if times_s else np.ceil(start), last + 0.5))
-            own_slacks_s = np.full(len(own_s), run.line_slack_s)
-        is_new = own_s > (times_s[-1] + _SHORTEST_BEAT_S if times_s else -np.inf)
-        times_s += own_s[is_new].tolist()
-        slacks_s += own_slacks_s[is_new].tolist()
-    return np.array(times_s), np.array(slacks_s)
+    return np.array(kept)[:, 0], np.array(kept)[:, 1]
 
 
 def _counted(
@@ -128,8 +102,8 @@ def _counted(
     """The places and bar lengths that agree best with those heard, in fewest changes."""
     if len(times_s) < 2:
         return np.zeros(0, np.int64), np.zeros(0, np.int64)
-    states = [(n, place) for n in np.unique(beats[:, 3]).astype(int) for place in range(n)]
-    length, place = np.array(states).T
+    bars = np.unique(beats[:, 3]).astype(int).tolist()
+    length, place = np.array(bar_states(bars)).T
     numbers = np.interp(beats[:, 0], times_s, range(len(times_s)))
     # Where the beat was heard at half or twice the grid's rate, its places count for as much.
     strides = 2 ** np.round(np.log2(np.maximum(np.gradient(numbers), 0.1))).clip(-1, 1)
@@ -137,19 +111,12 @@ def _counted(
     agrees = (places * strides - place) % (lengths * np.minimum(strides, 1)) == 0
     agrees &= np.abs(numbers - np.round(numbers)) < 0.25
     fits = (length == lengths) + _HALF_BAR_SHARE * ((length == 4) & (lengths == 2))
-    scores = np.zeros((len(times_s), len(states)), np.float32)
+    scores = np.zeros((len(times_s), len(place)))
     scores[np.round(numbers[:, 0]).astype(int)] = sure * fits * (agrees + _LENGTH_SHARE)
-    switches = np.full(len(times_s), settings.bar_change_beats, np.float32)
+    switches = np.full(len(times_s), settings.bar_change_beats)
     cut_short = settings.bar_change_beats / 4  # what it costs to leave a bar before its end
     for beat in np.abs(times_s[:, None] - openings_s).argmin(0):
         switches[max(beat - SEAM_BEATS, 0) : beat + SEAM_BEATS] /= 4
         switches[beat] = -cut_short / 2
-    path = best_states(
-        scores,
-        (np.arange(len(states)) + np.where(place == 0, length - 1, -1)).reshape(-1, 1),
-        np.zeros((len(states), 1), np.float32),
-        (cut_short * (place < length - 1)).astype(np.float32),
-        np.where(place == 0, 0, _NEVER).astype(np.float32),
-        switches,
-    )
+    path = best_count(scores, bars, switches, slip_cost=NEVER, cut_cost=cut_short)
     return place[path], length[path]

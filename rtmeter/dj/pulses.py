@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from rtmeter.configuration.dj import DjSettings
 from rtmeter.events import Meter
-from rtmeter.tracking.sections.classes import meter_of
+from rtmeter.tracking.metre.classes import meter_of
 from rtmeter.wording import note_at, signature
 
 if TYPE_CHECKING:

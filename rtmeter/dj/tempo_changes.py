@@ -1,33 +1,20 @@
 """Dates a sequencer's change of tempo: it is on a beat that the grids of both sides share."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from dsp_kernels.jit import F64
-from rtmeter.dj.sequenced import SEAM_BEATS, Line
 from rtmeter.offline.alignment import accents_near
+from rtmeter.offline.grid import SEAM_BEATS, Line, Run
 from rtmeter.tracking.features.frame import BEAT, BEAT_DELAY_FRAMES
+from rtmeter.tracking.metre.classes import same_rate
 from rtmeter.tracking.observations import Observations
-from rtmeter.tracking.sections.classes import same_rate
 
 _MEETING_S = 0.02
 _DOUBTFUL_SHARE = 0.5  # the strength of a run's off-beats, against that of its beats
 _LOST_ACCENTS = 0.5  # how much less the beats about a seam may sound like beats than those heard
-
-
-@dataclass(frozen=True, slots=True)
-class Run:
-    """Some heard beats, and their line if a sequencer played them.
-
-    ``slacks_s`` say how far from each a grid may be drawn, and ``line_slack_s`` from the line.
-    """
-
-    line: Line | None
-    times_s: F64
-    slacks_s: F64
-    line_slack_s: float = 0.004
 
 
 def joined(runs: Sequence[Run], bars: F64, heard: Observations) -> tuple[list[Run], list[float]]:

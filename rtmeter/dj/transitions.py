@@ -13,7 +13,7 @@ from rtmeter.configuration.dj import DjSettings
 from rtmeter.dj.cues import Phrase, merit
 from rtmeter.dj.pulses import Table, is_plain_note, may_pair, meter_at, offered, pair_scores
 from rtmeter.events import Meter
-from rtmeter.tracking.sections.classes import classify
+from rtmeter.tracking.metre.classes import classify
 from rtmeter.wording import note_at
 
 _MOST = 12

@@ -11,7 +11,7 @@ from rtmeter.evaluation.annotations import Annotations, read_annotations
 from rtmeter.sources.files import open_audio
 from rtmeter.sources.ring import Frames
 from rtmeter.synth.pieces import Piece, Section, make_piece
-from rtmeter.tracking.sections.classes import classify
+from rtmeter.tracking.metre.classes import classify
 
 _SAMPLERATE = 48_000
 _LOOSENESS_S = 0.006

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from rtmeter.events import BeatEvent, ControlEvent, Event, ModulationEvent, SongEvent, StateEvent
 from rtmeter.live.clock import PULSES_PER_BEAT, Gearing
-from rtmeter.tracking.sections.classes import SAME_RATE, same_rate
+from rtmeter.tracking.metre.classes import SAME_RATE, same_rate
 
 _LARGEST_TERM = 7
 _TERMS = range(1, _LARGEST_TERM + 1)

@@ -71,7 +71,7 @@ def background_for(method: str, config: Config) -> float | None:
 def interpret(listening: Listening, method: str, config: Config) -> Analysis:
     heard, duration_s, settings = listening.heard, listening.duration_s, config.analysis
     spectra, sensed = spectra_of(heard.flux), sensed_changes(heard)
-    beats = find_beats(heard, sensed, settings, config.tracker)
+    beats = find_beats(heard, sensed, config)
     bars = find_bars(heard, sensed, beats, config)
     count = count_of(beats, bars)
     if method == "default":

@@ -7,9 +7,9 @@ from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 from scipy.special import expit, softmax
 
 from dsp_kernels.jit import F32, F64, I64
-from dsp_kernels.viterbi import best_states
 from rtmeter.configuration import Config
 from rtmeter.offline.alignment import LAGS_S, steps_at, tempo_rows
+from rtmeter.offline.bar_path import NEVER, best_count
 from rtmeter.offline.beats import Beats
 from rtmeter.tracking.beat.bars import FOUR, TWO
 from rtmeter.tracking.beat.lulls import LULL_S
@@ -23,10 +23,10 @@ from rtmeter.tracking.observations import Observations
 _STATES = [(n, p, d) for n in BAR_LENGTHS.tolist() for d in range(len(DIVISIONS)) for p in range(n)]
 _STATES.append((0, 0, 0))
 _LENGTH, _PLACE, _DIVISION = np.array(_STATES).T
+_BARS = [max(length, 1) for length, place, _ in _STATES if not place]
 _BAR_STATE = [STATES.index(state[:2]) for state in _STATES[:-1]]
 _IS_COMPOUND = [divisions[:1] == (3,) for divisions in DIVISIONS]
 _USUAL_STEPS = round(20 / STEP_S)
-_NEVER = 1e9
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,21 +69,15 @@ def find_bars(heard: Observations, sensed: F32, beats: Beats, config: Config) ->
     scores *= periods_s[:, None]
     scores[:, :-1] += settings.downbeat_weight * gains[:, _BAR_STATE]
     scores += settings.six_eight_bias * np.outer(compound, _LENGTH == 2)
-    scores -= _NEVER * ~np.isin(_LENGTH, expected)
+    scores -= NEVER * ~np.isin(_LENGTH, expected)
     beating = np.log((beats.heights * sounding + 0.02) / (settings.faint_beat + 0.02))
     scores[:, -1] = -2 * beating - periods_s * np.log((metred + 0.02) / (1.02 - metred)) / 2 - 0.5
     relief = settings.sensed_relief * np.sqrt(sensed[steps_at(heard, times_s)].max(1))
     switches = settings.switch_cost * (1 - relief)
     for step in beats.steps:
         switches[step - 1 : step + 2] = 1.0, 0.0, 1.0
-    leave = settings.slip_cost / 2 * (_PLACE < _LENGTH - 1)
-    path = best_states(
-        np.ascontiguousarray(scores, np.float32),
-        *_moves(settings.slip_cost),
-        leave.astype(np.float32),
-        np.where(_PLACE == 0, 0, _NEVER).astype(np.float32),
-        switches.astype(np.float32),
-    )
+    slip_cost = settings.slip_cost
+    path = best_count(scores, _BARS, switches, slip_cost=slip_cost, cut_cost=slip_cost / 2)
     lengths = softmax(
         np.log(counted + 0.001) + np.log(lengths + 0.001) * config.bars.length_weight, 1
     )
@@ -118,18 +112,3 @@ def _sounding(heard: Observations, times_s: F64, config: Config) -> F64:
     usual = median_filter(peaks, _USUAL_STEPS, mode="constant", origin=_USUAL_STEPS // 2 - 1)
     shares = np.minimum(peaks / (2 * config.pulse.faintest_onsets * usual + 1e-6), 1) ** 2
     return np.asarray(np.interp(times_s / STEP_S, range(len(shares)), shares))
-
-
-def _moves(slip_cost: float) -> tuple[I64, F32]:
-    """Each state's sources within its metre. A slip ends a bar early, or holds its last beat."""
-    sources = np.zeros((len(_STATES), BAR_LENGTHS[-1]), np.int64)
-    costs = np.full(sources.shape, _NEVER, np.float32)
-    for state, (length, place, _) in enumerate(_STATES):
-        if length == 0:
-            moves = {state: 0.0}
-        elif place == 0:
-            moves = {state + p: slip_cost * (p < length - 1) for p in range(length)}
-        else:
-            moves = {state - 1: 0.0} | ({state: slip_cost} if place == length - 1 else {})
-        sources[state, : len(moves)], costs[state, : len(moves)] = [*moves], [*moves.values()]
-    return sources, costs

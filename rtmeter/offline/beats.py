@@ -11,21 +11,22 @@ from scipy.special import logit
 from dsp_kernels.jit import F32, F64
 from dsp_kernels.pulse import fold_tempi
 from dsp_kernels.viterbi import best_beats
-from rtmeter.configuration.offline import AnalysisSettings
+from rtmeter.configuration import Config
 from rtmeter.configuration.tracking import TrackerSettings
 from rtmeter.offline.alignment import LAGS_S, accents_near, steps_at, tempo_rows
+from rtmeter.offline.grid import find_runs, laid
 from rtmeter.tracking.beat.pulse import range_of
 from rtmeter.tracking.features.autocorrelation import STEP_S
 from rtmeter.tracking.features.frame import BEAT, BEAT_DELAY_FRAMES, FRAME_HZ, MUSIC
+from rtmeter.tracking.metre.classes import SAME_RATE
 from rtmeter.tracking.networks.metre import TEMPO
 from rtmeter.tracking.observations import Observations
-from rtmeter.tracking.sections.classes import SAME_RATE
 
 _TICK_HZ = 100
 _SLOWEST_FRAMES = 60
 _SIDE_BEATS = 8
 _SMOOTHNESS = 1.5
-_FAINT = 0.15
+_FAINT, _SURE_HEIGHT = 0.15, 0.8
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,9 +38,17 @@ class Beats:
     heights: F64
     steps: list[int]
 
+    @property
+    def confidences(self) -> F64:
+        return _confidences(self.heights)
+
     def bpm_in(self, start_s: float, end_s: float) -> float | None:
         periods_s = self.periods_s[slice(*np.searchsorted(self.times_s, [start_s, end_s]))]
         return usual_bpm(periods_s) if periods_s.size else None
+
+
+def _confidences(heights: F64) -> F64:
+    return np.asarray(uniform_filter1d(heights, 5) / _SURE_HEIGHT).clip(0, 1)
 
 
 def usual_bpm(periods_s: F64) -> float:
@@ -48,9 +57,9 @@ def usual_bpm(periods_s: F64) -> float:
     return float(60 / periods_s[np.abs(periods_s / middle_s - 1) < 0.08].mean())
 
 
-def find_beats(
-    heard: Observations, sensed: F32, settings: AnalysisSettings, hints: TrackerSettings
-) -> Beats:
+def find_beats(heard: Observations, sensed: F32, config: Config) -> Beats:
+    """The best path of beats, smoothed, and then laid on a grid wherever a sequencer played."""
+    settings, hints = config.analysis, config.tracker
     trace = np.ascontiguousarray(heard.accents[:, BEAT])
     ticks_s = np.arange(len(trace) * _TICK_HZ // FRAME_HZ) / _TICK_HZ
     heard_s = (np.arange(len(trace)) + 1 - BEAT_DELAY_FRAMES) / FRAME_HZ
@@ -82,6 +91,11 @@ def find_beats(
     steps = tempo_steps(times_s)
     parts = zip(np.split(times_s, steps), np.split(heights**2 + 0.01, steps), strict=True)
     times_s = np.maximum(np.concatenate([_smoothed(*part) for part in parts]), 0)
+    runs = find_runs(times_s, _confidences(heights), times_s[steps], config.dj)
+    if any(run.line for run in runs):
+        times_s = laid(runs, times_s[0])[0].clip(0)
+        heights = accents_near(trace, BEAT_DELAY_FRAMES, times_s, 0.03)[1].clip(0)
+        steps = tempo_steps(times_s)
     periods_s = np.diff(times_s, append=2 * times_s[-1] - times_s[-2])
     periods_s = periods_s.clip(60 / hints.max_bpm, 60 / hints.min_bpm)
     return Beats(times_s, periods_s, heights, steps)

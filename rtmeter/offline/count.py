@@ -9,8 +9,6 @@ from dsp_kernels.jit import F64, I64
 from rtmeter.offline.bars import Bars
 from rtmeter.offline.beats import Beats
 
-_SURE_HEIGHT = 0.8
-
 
 @dataclass(frozen=True, slots=True)
 class Count:
@@ -29,17 +27,18 @@ class Count:
         return Count(*(np.concatenate([own[:first], new, own[end:]]) for own, new in pairs))
 
 
-def confidences_of(beats: Beats) -> F64:
-    return np.asarray(uniform_filter1d(beats.heights, 5) / _SURE_HEIGHT).clip(0, 1)
+def steady_periods_s(beats: Beats) -> F64:
+    """Each beat's period, smoothed between the steps in tempo."""
+    parts = np.split(beats.periods_s, beats.steps)
+    return np.concatenate([uniform_filter1d(part, 9, mode="reflect") for part in parts])
 
 
 def count_of(beats: Beats, bars: Bars) -> Count:
     """From the first beat with a metre to the last. The count runs on through any gap."""
-    parts = np.split(beats.periods_s, beats.steps)
-    periods_s = np.concatenate([uniform_filter1d(part, 9, mode="reflect") for part in parts])
+    periods_s = steady_periods_s(beats)
     metred = np.flatnonzero(bars.lengths)
     kept = np.arange(metred[0], metred[-1] + 1) if metred.size else metred
     last = metred[np.searchsorted(metred, kept, "right") - 1]
     lengths = bars.lengths[last]
     places = (bars.places[last] + kept - last) % lengths
-    return Count(beats.times_s[kept], periods_s[kept], places, lengths, confidences_of(beats)[kept])
+    return Count(beats.times_s[kept], periods_s[kept], places, lengths, beats.confidences[kept])

@@ -13,7 +13,7 @@ from rtmeter.configuration.offline import ThesisSettings
 from rtmeter.events import Meter
 from rtmeter.offline.metergram import RATES_BPM
 from rtmeter.tracking.features.hierarchy import Peak, divides, heaviest_chain
-from rtmeter.tracking.sections.classes import same_rate
+from rtmeter.tracking.metre.classes import same_rate
 
 _TAPPED_BPM = (30.0, 230.0)
 # McKinney and Moelants' fits to musicians and to others, averaged.

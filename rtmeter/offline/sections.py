@@ -13,7 +13,7 @@ from rtmeter.offline.levels import two_tempi
 from rtmeter.offline.metergram import Spectra, strengths_at
 from rtmeter.offline.methods.segmentation import Span
 from rtmeter.offline.result import Section, SectionEvent
-from rtmeter.tracking.sections.classes import classify, modulation_between
+from rtmeter.tracking.metre.classes import classify, modulation_between
 
 
 def _at_tempo(meter: Meter, factor: float) -> Meter:

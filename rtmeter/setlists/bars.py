@@ -9,7 +9,7 @@ from rtmeter.configuration.charts import WrittenSection
 from rtmeter.errors import within
 from rtmeter.setlists.signatures import MOST_BEATS, checked
 from rtmeter.signature import Signature
-from rtmeter.tracking.sections.classes import same_rate
+from rtmeter.tracking.metre.classes import same_rate
 
 _LONGEST_CYCLE = 8
 _LONGEST_TURN = 3  # so many bars of one signature can be part of a cycle, and more are a section

@@ -9,9 +9,9 @@ from rtmeter.configuration.charts import Chart, PlayedBar
 from rtmeter.events import BeatEvent, Meter
 from rtmeter.offline.result import Analysis, Section
 from rtmeter.tracking.features.frame import FRAME_HZ
+from rtmeter.tracking.metre.belief import Belief
 from rtmeter.tracking.position.hearing import GROOVE
 from rtmeter.tracking.position.nmf import ACTIVATION_SCALE
-from rtmeter.tracking.sections.belief import Belief
 from rtmeter.wording import clock_time
 
 _OFF_TEMPO = 0.08  # against its neighbours, for a bar to have been squeezed into its place

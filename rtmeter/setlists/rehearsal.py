@@ -8,7 +8,7 @@ from rtmeter.errors import RtmeterError
 from rtmeter.offline.result import Analysis
 from rtmeter.setlists.charting import charted, songs_in
 from rtmeter.setlists.toml_charts import Recording, Song
-from rtmeter.tracking.sections.classes import section_label
+from rtmeter.tracking.metre.classes import section_label
 from rtmeter.wording import clock_time
 
 _SHORTEST_S = 15.0

@@ -11,7 +11,7 @@ from rtmeter.events import Meter
 from rtmeter.signature import Signature
 from rtmeter.synth.score import Section, compose
 from rtmeter.synth.voices import render
-from rtmeter.tracking.sections.classes import classify, meter_of, section_label
+from rtmeter.tracking.metre.classes import classify, meter_of, section_label
 
 __all__ = ["Piece", "Section", "demo_piece", "make_piece"]
 

@@ -1,6 +1,7 @@
 """From what is observed to what is said: beats, songs, metres and modulations."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,25 +15,25 @@ from rtmeter.tracking.beat.taps import Taps
 from rtmeter.tracking.beat.timekeeper import Timekeeper
 from rtmeter.tracking.features.autocorrelation import BINS_PER_OCTAVE, STEP_FRAMES, TEMPI_BPM
 from rtmeter.tracking.features.metergram import CHANNELS, Metergram
+from rtmeter.tracking.metre.belief import Belief
+from rtmeter.tracking.metre.dating import Dating
+from rtmeter.tracking.metre.decoder import Decoder
+from rtmeter.tracking.metre.songs import Songs
 from rtmeter.tracking.networks.metre import MetreOutputs
 from rtmeter.tracking.observer import Reading
-from rtmeter.tracking.sections.belief import Belief
-from rtmeter.tracking.sections.dating import Dating
-from rtmeter.tracking.sections.decoder import Decoder
-from rtmeter.tracking.sections.nmf import Templates
-from rtmeter.tracking.sections.songs import Songs
 
 
 class Follower:
-    def __init__(self, config: Config) -> None:
+    def __init__(
+        self, config: Config, decoder: Callable[[Dating, Config], Decoder] = Decoder
+    ) -> None:
         self._reading = Reading(np.zeros((CHANNELS, STEP_FRAMES), np.float32), MetreOutputs.blank())
         self._is_unread, self._power = False, 0.0  # the sum over this step
         self.time = Timekeeper(config)
         self.metergram = Metergram(config.metergram.windows_s)
         self._subdivision = Subdivision(config.metergram.peaks_weight)
-        self._templates = Templates(self.metergram.frames.size, config.metergram.least_fit)
-        self._dating = Dating(self.time.grid.downbeats)
-        self.decoder = Decoder(self._dating, config)
+        self._dating = Dating(self.time.grid.downbeats, config.changes.dating_weights)
+        self.decoder = decoder(self._dating, config)
         self._songs, self._unpaused = Songs(config.tracker), Belief()  # the tempo before a pause
         self._sticks, self._taps = Sticks(config.tracker.min_bpm, config.tracker.max_bpm), Taps()
 
@@ -58,7 +59,8 @@ class Follower:
         return events
 
     def _announce(self, beat: BeatEvent) -> list[Event]:
-        self._dating.note(beat)
+        if beat.beat == 1:
+            self._dating.bar_lines.append(beat)
         return [beat]
 
     def _step(self, now_s: float, frame: F32) -> list[Event]:
@@ -70,20 +72,38 @@ class Follower:
         songs.hear(now_s, frame, self._power / STEP_FRAMES, same_tempo)
         self._power = 0.0
         self.metergram.push(channels)
-        if songs.is_music:
-            self._templates.push(self.metergram.frames)
         bpm = 60 / (time.grid if time.lock.has_pulse else time.pulse).period_s
         row = int(np.abs(TEMPI_BPM - bpm).argmin())
         self._subdivision.push(self.metergram.frames[-1], metre.division_logits[row], bpm)
         is_compound = self._subdivision.is_compound
         is_regrouped = is_compound and self.decoder.is_regrouped(bpm)
         time.bars.hear(metre.length_logits[row], is_compound=is_compound, is_regrouped=is_regrouped)
-        metred = 0.0 if songs.has_stopped else metre.metred
-        states = time.keep_time(now_s, metred, self.metergram.entropy, is_over=songs.is_over)
+        metred = 0.0 if self._has_stopped else metre.metred
+        states = time.keep_time(now_s, metred, self.metergram.entropy, is_over=self._is_over)
         events = [*states, *self._songs_of(now_s)]
-        belief = self._belief() if time.lock.state == "locked" else Belief()
-        self._observe(now_s, metre, belief)
-        return [*events, *self._sections_of(now_s, belief)]
+        reading = self._read(now_s)
+        self._observe(metre, reading)
+        return [*events, *self._sections_of(now_s, reading)]
+
+    @property
+    def _is_led(self) -> bool:
+        return False
+
+    @property
+    def _is_over(self) -> bool:
+        return self.decoder.is_over and not self._songs.is_music
+
+    @property
+    def _has_stopped(self) -> bool:
+        return not self._songs.is_music and (self.decoder.is_over or self._songs.has_paused)
+
+    def _read(self, now_s: float) -> Belief | None:
+        """The metre that the HMM is to weigh. None if the beat is not the ear's, or nobody plays."""
+        lock = self.time.lock
+        is_counted_in = lock.keeps_time and not lock.has_pulse
+        if self.time.announcer.is_held or is_counted_in or not self._songs.is_music:
+            return None
+        return self._belief() if lock.state == "locked" else Belief()
 
     def _belief(self) -> Belief:
         """The metre of the beat that is sent."""
@@ -94,29 +114,21 @@ class Follower:
             divisions = divisions[1:]
         return Belief(60 / announcer.period_s, announcer.per_bar, divisions)
 
-    def _observe(self, now_s: float, metre: MetreOutputs, belief: Belief) -> None:
+    def _observe(self, metre: MetreOutputs, reading: Belief | None) -> None:
+        time = self.time
         # A performer's half or double is the same belief, counted otherwise.
-        rows = round(BINS_PER_OCTAVE * math.log2(self.time.announcer.stride))
+        rows = round(BINS_PER_OCTAVE * math.log2(time.announcer.stride))
         tempi = np.roll(metre.tempi, -rows) if rows else metre.tempi
-        beat = belief.bpm or 0, self.time.confidence, self._dating.line_s(now_s), metre.metred
-        shares = tempi, self.time.bars.shares, self._subdivision.splits
-        changes = metre.change_logits, metre.age_logits
-        is_beatless = self._songs.is_music and not belief.bpm
-        self.decoder.observe(
-            (
-                *beat,
-                is_beatless,
-                self.metergram.entropy,
-                *shares,
-                *changes,
-                self._templates.activations,
-            )
+        self.decoder.heard[0] = (
+            *((reading and reading.bpm) or 0, time.confidence, metre.metred, self._songs.ending),
+            *(tempi, time.bars.shares, self._subdivision.splits),
+            *(metre.change_logits, metre.age_logits, self.metergram.recent, self._is_led),
         )
 
     def _songs_of(self, now_s: float) -> list[Event]:
         songs, time = self._songs, self.time
         events: list[Event] = []
-        is_lost = songs.has_stopped and not (time.lock.has_pulse or time.announcer.is_held)
+        is_lost = self._has_stopped and not (time.lock.has_pulse or time.announcer.is_held)
         heard = Belief(60 / time.grid.period_s)  # whatever a performer has made of it
         self._unpaused = self._unpaused if songs.has_paused else heard
         if is_locked := time.lock.state == "locked":
@@ -129,6 +141,7 @@ class Follower:
         return events
 
     def _start_song(self, now_s: float, counted_s: float | None = None) -> SongEvent:
+        self.decoder.begin()
         return self._songs.start(now_s, counted_s)
 
     def _end_song(self, now_s: float) -> list[Event]:
@@ -136,24 +149,20 @@ class Follower:
         self.time.announcer.unpin()
         self.time.announcer.nudge_s = 0.0
         self.time.pulse.drop_hint()
-        self._templates.forget()
         self.decoder.close()
         return [self._songs.end(now_s)]
 
-    def _sections_of(self, now_s: float, belief: Belief) -> list[Event]:
+    def _sections_of(self, now_s: float, reading: Belief | None) -> list[Event]:
         decoder, time, announcer = self.decoder, self.time, self.time.announcer
+        events = decoder.decode(now_s, reading)
         if decoder.present is None:
-            return [decoder.settle(now_s, belief)] if belief.bpm else []
-        is_counted_in = time.lock.keeps_time and not time.lock.has_pulse
-        if announcer.is_held or is_counted_in or not self._songs.is_music:
-            return []
-        events = decoder.decode(now_s, belief)
+            return [decoder.settle(now_s, self._belief())] if time.lock.state == "locked" else []
         if events and isinstance(events[0], ModulationEvent):
             announcer.unpin()
             time.pulse.drop_hint()
             if events[0].after.bpm is None:
                 events[:0] = time.enter(now_s, "searching")
-        elif announcer.is_pinned and decoder.hears_new_tempo():
+        elif announcer.is_pinned and reading and decoder.hears_new_tempo(now_s):
             announcer.release()
             time.pulse.drop_hint()
         return events
@@ -185,7 +194,7 @@ class Follower:
     def control(self, now_s: float, at_s: float, name: str, value: float) -> list[Event]:
         """Act on a checked control. With no music, a tempo is a hint for the next song."""
         time, announcer = self.time, self.time.announcer
-        is_hint = not announcer.is_held and (self._songs.has_stopped or not time.lock.has_pulse)
+        is_hint = not announcer.is_held and (self._has_stopped or not time.lock.has_pulse)
         if name in ("start", "stop", "next", "song"):
             return []  # they are for the gear, or for a setlist
         if name == "nudge":

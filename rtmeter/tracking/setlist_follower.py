@@ -11,6 +11,8 @@ from rtmeter.events import BeatEvent, ChartEvent, Event, SongEvent, State, State
 from rtmeter.signature import Signature
 from rtmeter.tracking.beat.count_in import COUNT
 from rtmeter.tracking.follower import Follower
+from rtmeter.tracking.metre.belief import Belief
+from rtmeter.tracking.metre.classes import same_rate
 from rtmeter.tracking.observer import Reading
 from rtmeter.tracking.position.hearing import Hearing
 from rtmeter.tracking.position.leader import Leader
@@ -19,8 +21,6 @@ from rtmeter.tracking.position.metres import Metres, counts_quarters
 from rtmeter.tracking.position.programme import Programme
 from rtmeter.tracking.position.reading import Beat
 from rtmeter.tracking.position.song import lines_of
-from rtmeter.tracking.sections.belief import Belief
-from rtmeter.tracking.sections.classes import same_rate
 
 _SUREST = 0.95  # the belief takes frames to be independent, and so is too sure of itself
 _IN_STEP_S = 0.06
@@ -108,6 +108,10 @@ class SetlistFollower(Follower):
         events = [event for event in events if not isinstance(event, StateEvent)]
         state, before, self._said_state = self.state, self._said_state, self.state
         return events if state == before else [StateEvent(now_s, state), *events]
+
+    @property
+    def _is_led(self) -> bool:
+        return self._metres.is_leading
 
     @property
     def _is_overruled(self) -> bool:
@@ -215,9 +219,7 @@ class SetlistFollower(Follower):
             song, section, _ = self._cued or (programme.song, programme.section, 0)
             self._cued = song, section + 1, 0
         elif name == "song":
-            is_heard = (
-                self._songs.is_playing and not self._songs.has_stopped and self.state == "locked"
-            )
+            is_heard = self._songs.is_playing and not self._has_stopped and self.state == "locked"
             if is_heard and self._leader.last and song == programme.song:
                 return []
             programme.pick(song)
@@ -279,21 +281,26 @@ class SetlistFollower(Follower):
             return super()._songs_of(now_s)
         self._unpaused, bar = Belief(60 / self.time.grid.period_s), self._metres.bar
         songs.bar_s = 60 * bar.beats_per_bar / bar.bpm if bar.bpm else math.inf
-        if songs.is_over and not songs.is_music:
+        if self._is_over:
             return [*self.time.give_up(now_s), *self._end_song(now_s)]
         return []
 
     def _belief(self) -> Belief:
         return self._metres.bar if self._led else super()._belief()
 
-    def _sections_of(self, now_s: float, belief: Belief) -> list[Event]:
+    def _read(self, now_s: float) -> Belief | None:
         led, time = self._led, self.time
         if not led:
-            return super()._sections_of(now_s, belief)
+            return super()._read(now_s)
         is_with_it = time.lock.state == "locked" and time.is_in_time(led.at_s, led.period_s)
         if not (is_with_it and self._songs.is_music):
-            return []
-        return self._metres.listen(now_s, self._subdivision.divisions)
+            return None
+        return self._metres.reading(now_s, self._subdivision.divisions)
+
+    def _sections_of(self, now_s: float, reading: Belief | None) -> list[Event]:
+        if self._led:
+            return self.decoder.decode(now_s, reading)
+        return super()._sections_of(now_s, reading)
 
     def _count_in(self, now_s: float, last_s: float, period_s: float, count: int) -> list[Event]:
         """In a song that leads, clicks are only its music, unless it waits in a fermata."""

@@ -12,7 +12,7 @@ from rtmeter.dj.markers import fewest_markers, on_downbeats
 from rtmeter.events import BeatEvent
 from rtmeter.offline.result import Section
 from rtmeter.tracking.features.frame import BEAT, BEAT_DELAY_FRAMES, FRAME_HZ, OUTPUTS
-from rtmeter.tracking.sections.classes import meter_of
+from rtmeter.tracking.metre.classes import meter_of
 
 CONFIG = load_config()
 

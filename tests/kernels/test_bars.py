@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 from dsp_kernels import bars
 from rtmeter.tracking.features import frame
+from rtmeter.tracking.networks.bar_moves import bar_moves, move_shares
 
 
 @pytest.fixture(params=range(3))
@@ -74,11 +75,10 @@ def test_filter_bars(rng):
         else:
             moves[i, [0, 2, 5]] = (1 - slip) * (switch / 3 + (1 - switch) * np.eye(3)[m])
             moves[i, i] = slip
-    belief, found = even, (np.arange(4) < lengths[:, None]) / lengths[:, None] / 3
+    belief, found, shares = even, even.copy(), np.array(move_shares(*rates))
     for logits in rng.normal(size=(9, 9)):
         belief = belief @ ((1 - jump) * moves + jump * even) * np.exp(logits)
-        assert bars.filter_bars(found, lengths, logits, rates) == pytest.approx(
-            np.log(belief.sum())
-        )
+        evidence = bars.filter_bars(found, bar_moves(lengths.tolist()), shares, logits)
+        assert evidence == pytest.approx(np.log(belief.sum()))
         belief /= belief.sum()
-        assert_allclose([found[state] for state in states], belief)
+        assert_allclose(found, belief)

@@ -16,7 +16,7 @@ from rtmeter.live.status import Status
 from rtmeter.outputs.midi_clock import MidiClockOutput
 from rtmeter.outputs.plain import PlainView
 from rtmeter.outputs.stage import Stage
-from rtmeter.tracking.sections.classes import classify, meter_of
+from rtmeter.tracking.metre.classes import classify, meter_of
 from rtmeter.web.monitor import Monitor
 from rtmeter.wording import in_words, reached_by
 from tests.support import COMMON, MODULATION, Gear, beats, scripted_show

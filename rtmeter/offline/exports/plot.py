@@ -84,5 +84,7 @@ def _draw_activations(axes: Any, analysis: Analysis) -> None:
     extent = (0, analysis.duration_s, 0, len(values))
     shown = values / max(np.percentile(values.max(0), 90), 1e-9)
     axes.imshow(shown.clip(0, 1), "Purples", aspect="auto", extent=extent, interpolation="nearest")
-    name = {"foote": "Novelty", "lartillot": "Levels"}.get(analysis.method, "Activations")
+    name = {"foote": "Novelty", "lartillot": "Levels", "default": "Metres"}.get(
+        analysis.method, "Activations"
+    )
     axes.set(ylabel=name, yticks=[])

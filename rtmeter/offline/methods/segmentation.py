@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from dsp_kernels.jit import F32, F64
 from rtmeter.events import Meter
-from rtmeter.tracking.sections.classes import classify, section_label
+from rtmeter.tracking.metre.classes import classify, section_label
 
 
 @dataclass(frozen=True, slots=True)

@@ -20,7 +20,7 @@ from rtmeter.offline.levels import hierarchy_of, meter_from
 from rtmeter.offline.metergram import HOP_S, Spectra
 from rtmeter.offline.methods.segmentation import Segmentation, Span, labelled
 from rtmeter.offline.nmf import Factors, kl_error, last_of, random_factors
-from rtmeter.tracking.sections.classes import section_label
+from rtmeter.tracking.metre.classes import section_label
 
 _FAINTEST = np.float32(1e-9)
 

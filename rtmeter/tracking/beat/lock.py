@@ -14,7 +14,7 @@ class Lock:
 
     def __init__(self, settings: TrackerSettings) -> None:
         self._settings = settings
-        self._since_s = 0.0
+        self._since_s = self._changed_s = 0.0
         self._metred_s = 0.0
         self._clear_steps = 0
         self.state: State = "silent"
@@ -26,6 +26,7 @@ class Lock:
 
     def enter(self, now_s: float, state: State) -> list[StateEvent]:
         changed, self.state, self._since_s = state != self.state, state, now_s
+        self._changed_s = now_s if changed else self._changed_s
         self.has_pulse = state == "locked" or (self.has_pulse and self.keeps_time)
         return [StateEvent(now_s, state)] if changed else []
 
@@ -52,7 +53,8 @@ class Lock:
         self._clear_steps = self._clear_steps + 1 if not silent and min(metred, mass) > 0.5 else 0
         self._metred_s = self._metred_s if metred > 0.5 else now_s
         waited_s = now_s - self._since_s
-        heard_s = min(waited_s, now_s - self._metred_s + _METRE_LAG_S)
+        # Clicks that go on counting are a metronome, so they do not put off the lock.
+        heard_s = min(now_s - self._changed_s, now_s - self._metred_s + _METRE_LAG_S)
         if not self.has_pulse and self.state != "silent" and heard_s > _LEAST_SEARCH_S:
             eager = heard_s > _PATIENT_S and metred > 0.7 and not silent
             if self._clear_steps >= _CLEAR_STEPS or eager:

@@ -9,6 +9,7 @@ from rtmeter.tracking.features.frame import DOWNBEAT, FRAME_HZ, KICK, SNARE
 BINS_PER_OCTAVE = 24
 RATES_BPM = 25.0 * 2 ** (np.arange(5 * BINS_PER_OCTAVE) / BINS_PER_OCTAVE)
 CHANNELS = 3
+RECENT_BINS = CHANNELS * RATES_BPM.size
 _RISING_SHARE = 0.8
 
 
@@ -24,15 +25,14 @@ def channels_of(flux: F32, accents: F32) -> F32:
 
 
 class Metergram:
-    """``frames`` has a row for each further channel, then one of the onsets for each window.
-
-    The windows go from short to long. The further channels have the longest, as has ``entropy``.
+    """``frames`` has a row for each channel over the shortest window, and then one of the onsets
+    for each longer window. ``entropy`` is that of the last.
     """
 
     def __init__(self, windows_s: tuple[float, ...]) -> None:
         windows = [leaning_window(round(length_s * FRAME_HZ)) for length_s in sorted(windows_s)]
         rows = [
-            *((channel, windows[-1]) for channel in range(1, CHANNELS)),
+            *((channel, windows[0]) for channel in range(1, CHANNELS)),
             *((0, w) for w in windows),
         ]
         self._signals = np.zeros((CHANNELS, windows[-1].size), np.float32)
@@ -40,6 +40,7 @@ class Metergram:
         edges_bpm = np.append(RATES_BPM / half, RATES_BPM[-1] * half)
         edges = (edges_bpm / 60 / FRAME_HZ).astype(np.float32)
         self.frames = np.zeros((len(rows), RATES_BPM.size), np.float32)
+        self.recent = self.frames.reshape(-1)[:RECENT_BINS]  # the shortest window's rows
         self.entropy = 1.0
         self._arguments = [
             (self._signals[channel, -window.size :], window, edges, frame)

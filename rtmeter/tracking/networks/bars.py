@@ -14,11 +14,11 @@ from dsp_kernels.network import recurrent_step
 from rtmeter.configuration.tracking import BarSettings
 from rtmeter.tracking.features import frame
 from rtmeter.tracking.features.frame import FRAME_HZ
+from rtmeter.tracking.networks.bar_moves import bar_moves, bar_states, move_shares
 from rtmeter.tracking.networks.metre import BAR_LENGTHS
 from rtmeter.tracking.networks.weights import recurrent_network
 
-# A state is a bar's length and a place in it, from 0.
-STATES = [(length, place) for length in BAR_LENGTHS.tolist() for place in range(length)]
+STATES, MOVES = bar_states(BAR_LENGTHS.tolist()), bar_moves(BAR_LENGTHS.tolist())
 # The network adds to the log odds of each of the filter's rates. It was trained on these.
 RATES = (0.02, 0.003, 0.001)
 # A beat has been heard when this share of it has gone by, and this much time besides.
@@ -36,6 +36,7 @@ _ALIKE, _MARKED = 1.1, 1.8  # logarithms of a distance in levels, against the le
 _WIDER = 0.75  # a beat accent's mean over five frames, against that of as high a downbeat accent
 _ACCENT_S = frame.DOWNBEAT_DELAY_FRAMES / FRAME_HZ
 _IS_FIRST = np.array([place == 0 for _, place in STATES])
+_IS_STATE = np.arange(BAR_LENGTHS[-1]) < BAR_LENGTHS[:, None]
 _IN_FOUR = np.array([0.5 * (length == 4) for length, _ in STATES])
 _SUREST, _USUAL_MISS, _MISS_BEATS = 0.95, 0.15, 16
 _TOLD_BEATS = 16  # for which a count that was given is unlikely to slip
@@ -92,8 +93,7 @@ class BarLines:
         self._network[-1][:] = 0
         # How far the downbeat accent has been from the count in each length.
         self._misses = np.full(BAR_LENGTHS.size, _USUAL_MISS)
-        is_state = np.arange(BAR_LENGTHS[-1]) < BAR_LENGTHS[:, None]
-        self.belief: F64 = is_state / BAR_LENGTHS[:, None] / BAR_LENGTHS.size
+        self.belief: F64 = _IS_STATE / BAR_LENGTHS[:, None] / BAR_LENGTHS.size
 
     def place(self, place: int) -> None:
         """Be told the last beat's place, which counts back from the bar line if it is negative."""
@@ -118,7 +118,9 @@ class BarLines:
         rates = expit(marked * self._out[len(STATES) :] + self._rate_logits)
         rates[1:] *= _TOLD_DOUBT if self._trusted_beats else 1
         self._trusted_beats -= self._trusted_beats > 0
-        evidence = bars.filter_bars(self.belief, BAR_LENGTHS, logits, rates)
+        belief, shares = self.belief[_IS_STATE], np.array(move_shares(*rates.tolist()))
+        evidence = bars.filter_bars(belief, MOVES, shares, logits)
+        self.belief[_IS_STATE] = belief
         self._trust_accent(share / _SUREST, marked)
         return logits - evidence
 

@@ -14,6 +14,7 @@ from rtmeter.configuration.tracking import SetlistSettings
 from rtmeter.events import BeatEvent
 from rtmeter.signature import Signature
 from rtmeter.tracking.features.frame import FRAME_COLUMNS, FRAME_HZ
+from rtmeter.tracking.metre.classes import same_rate
 from rtmeter.tracking.position.emissions import Emissions
 from rtmeter.tracking.position.entries import Doors
 from rtmeter.tracking.position.grooves import Grooves
@@ -24,7 +25,6 @@ from rtmeter.tracking.position.reading import Beat
 from rtmeter.tracking.position.search import SPAN_FRAMES, Search
 from rtmeter.tracking.position.song import Line, lines_of
 from rtmeter.tracking.position.transitions import Speeds, edges_of
-from rtmeter.tracking.sections.classes import same_rate
 
 _KEPT_FRAMES = 1024
 _QUIET_FRAMES, _OPENING_RISE = 40, 6.0

@@ -8,11 +8,11 @@ from rtmeter.configuration.tracking import SetlistSettings
 from rtmeter.events import Event, MeterEvent
 from rtmeter.signature import Signature
 from rtmeter.tracking.features.frame import FRAME_HZ
-from rtmeter.tracking.networks.metre import REGROUP, TOP
+from rtmeter.tracking.metre.belief import Belief
+from rtmeter.tracking.metre.decoder import REPORT_SHARE, Decoder
+from rtmeter.tracking.networks.metre import TOP
 from rtmeter.tracking.position.reading import Beat
 from rtmeter.tracking.position.song import Bar, Line
-from rtmeter.tracking.sections.belief import Belief
-from rtmeter.tracking.sections.decoder import REPORT_SHARE, Decoder
 
 _RECENT_S = 8.0  # a change that is found later than this is no longer news
 _PLAYED_S = 2.0
@@ -49,19 +49,19 @@ class Metres:
         self._decoder, self._settings = decoder, settings
         self._section: WrittenSection | None = None  # the last that was more than an odd bar
         self._turned_s = -math.inf
-        self._is_plain = False
+        self._is_plain = self.is_leading = False
         self.bar, self.speed = Belief(), 1.0
 
     def leave(self) -> None:
         """The ear leads from now on."""
-        self._section, self._decoder.prior = None, lambda _: 0.0
+        self._section, self.is_leading = None, False
 
     def enter(
         self, now_s: float, line_s: float, beat: Beat, line: Line, bar: Bar, began_s: float
     ) -> list[Event]:
         """Take a bar that begins at ``line_s``, in a song that ``began_s``."""
         decoder, section = self._decoder, line.chart.sections[bar.section]
-        decoder.prior = self._subdivisions_only
+        self.is_leading = True
         if not bar.signature:
             self.bar, self._is_plain = Belief(), False
             return [decoder.report(now_s, self.bar)] if decoder.present else []
@@ -81,14 +81,14 @@ class Metres:
             events.append(decoder.report(now_s, self.bar))
         return events
 
-    def listen(self, now_s: float, divisions: tuple[int, ...]) -> list[Event]:
+    def reading(self, now_s: float, divisions: tuple[int, ...]) -> Belief | None:
         """A chart does not say how its beats split, so the ear does, while it has the same beat."""
         signature = self.bar.signature
         if not (signature and self._is_plain) or now_s - self._turned_s < self._settings.settling_s:
-            return []
+            return None
         if signature.is_compound and divisions[:1] != (3,):
-            return []
-        return self._decoder.decode(now_s, replace(self.bar, divisions=divisions))
+            return None
+        return replace(self.bar, divisions=divisions)
 
     def _turn(
         self,
@@ -109,9 +109,19 @@ class Metres:
             return []
         undone_s = self._turned_s if self._turned_s > now_s - _RECENT_S else line_s
         at_s = start_s if is_recent and start_s > self._turned_s else undone_s
-        events = decoder.take(now_s, at_s, metre, 1 / (1 + math.exp(-self._settings.trust)))
-        self._turned_s = line_s if events else self._turned_s
-        return events
+        if not decoder.metre.changes_to(metre):
+            return []
+        self._turned_s, confidence = line_s, 1 / (1 + math.exp(-self._settings.trust))
+        return decoder.modulate(now_s, at_s, self._as_known(metre), confidence)
+
+    def _as_known(self, metre: Belief) -> Belief:
+        """With the split that was heard in an earlier section that is written so."""
+        states = self._decoder.hmm.states
+        for place, label in enumerate(states.labels):
+            known = states.metre(place)
+            if label not in ("", self._decoder.label) and {*known.changes_to(metre)} <= {TOP}:
+                return replace(metre, divisions=known.divisions)
+        return metre
 
     def _divisions(self, signature: Signature) -> tuple[int, ...]:
         """Those of the section before go on, unless the beat is written another way."""
@@ -120,6 +130,3 @@ class Metres:
         if self._decoder.present and metre.bpm and was == _kind(signature):
             return metre.divisions
         return (3,) if signature.is_compound else () if signature.is_short else (2,)
-
-    def _subdivisions_only(self, rival: Belief) -> float:
-        return 0.0 if set(self._decoder.metre.changes_to(rival)) <= {TOP, REGROUP} else -math.inf

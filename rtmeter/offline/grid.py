@@ -1,10 +1,11 @@
-"""Finds the runs of beats that a sequencer played, and the exact tempo of each.
+"""Lays heard beats on a grid, for ``analyze``, the DJ tools and the labels of training.
 
-Where the heard beat wavers or goes to the off-beat, and then comes back to the very same grid, it
+It finds the runs of beats that a sequencer played, and the exact tempo of each. Where the heard beat wavers or goes to the off-beat, and then comes back to the very same grid, it
 was the hearing that moved. So each beat is given to one of the lines that fit some of the track, or
 to a drummer, along the best path.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +23,11 @@ _MISHEARD_S = 0.06  # a beat further than this from a run's line has not merely 
 _SAME_TEMPO = 0.04
 _REACH_S = 0.02  # a beat further than this from a line does not pull on it
 _ROUNDING_S = 0.003  # the most that a rounder tempo may move a run's ends
+_CLEAR = 0.5  # the confidence of a beat that is clearly heard
+_HEARING_ERROR_S = 0.004
+_FAINT_SLACK = 3.0  # in tolerances, for a beat that is not heard at all
+_EARLY_S = 0.03  # a beat this far before the sound is taken to open it
+_SHORTEST_BEAT_S = 0.15
 # What a clear beat costs, where one that is far from its line costs 1.
 _DRUMMER_COST, _OFF_BEAT_COST = 0.3, 0.12
 
@@ -43,13 +49,23 @@ class Line:
         return self.origin_s + round((at_s - self.origin_s) / self.period_s) * self.period_s
 
 
-def find_runs(
-    times_s: F64, weights: F64, changes_s: F64, settings: DjSettings
-) -> list[tuple[slice, Line | None]]:
-    """Every beat in a run, with its line, or None for a drummer's.
+@dataclass(frozen=True, slots=True)
+class Run:
+    """Some heard beats, and their line if a sequencer played them.
 
-    ``weights`` say how clear each beat is, up to 1. ``changes_s`` are known changes of tempo.
+    ``slacks_s`` say how far from each a grid may be drawn, and ``line_slack_s`` from the line.
     """
+
+    line: Line | None
+    times_s: F64
+    slacks_s: F64
+    line_slack_s: float = 0.004
+
+
+def find_runs(times_s: F64, confidences: F64, changes_s: F64, settings: DjSettings) -> list[Run]:
+    """Every beat in a run. ``changes_s`` are known changes of tempo."""
+    weights, slacks_s = confidences**2, np.interp(confidences, [0, _CLEAR], [_FAINT_SLACK, 1])
+    slacks_s *= settings.grid_tolerance_ms / 1000 - _HEARING_ERROR_S
     periods_s = median_filter(np.gradient(times_s), 5, mode="nearest")
     beats = _Beats(times_s, periods_s, weights, max(settings.sequenced_ms / 1000, 1e-9))
     switches = np.full(len(times_s), settings.tempo_change_beats)
@@ -71,11 +87,27 @@ def find_runs(
         return bool(count >= _LONG_BEATS or (count > SEAM_BEATS and is_whole and is_tight))
 
     return [
-        (run, beats.rounded(beats.fitted(line, run), run))
+        Run(beats.rounded(beats.fitted(line, run), run), times_s[run], slacks_s[run])
         if line and is_sequenced(run, line)
-        else (run, None)
+        else Run(None, times_s[run], slacks_s[run])
         for run, line in runs
     ]
+
+
+def laid(runs: Sequence[Run], from_s: float) -> tuple[F64, F64]:
+    """The grid's beats and their slacks. A line that opens it goes back to ``from_s``."""
+    times_s: list[float] = []
+    slacks_s: list[float] = []
+    for run in runs:
+        own_s, own_slacks_s = run.times_s, run.slacks_s
+        if line := run.line:
+            start, first, last = line.numbers(np.array([from_s - _EARLY_S, *own_s[[0, -1]]]))
+            own_s = line.times_s(np.arange(round(first) if times_s else np.ceil(start), last + 0.5))
+            own_slacks_s = np.full(len(own_s), run.line_slack_s)
+        is_new = own_s > (times_s[-1] + _SHORTEST_BEAT_S if times_s else -np.inf)
+        times_s += own_s[is_new].tolist()
+        slacks_s += own_slacks_s[is_new].tolist()
+    return np.array(times_s), np.array(slacks_s)
 
 
 @dataclass(frozen=True, slots=True)

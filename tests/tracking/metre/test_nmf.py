@@ -2,7 +2,7 @@ import numpy as np
 
 from rtmeter.tracking.features.hierarchy import divisions_of, heaviest_chain
 from rtmeter.tracking.features.metergram import RATES_BPM, Metergram
-from rtmeter.tracking.sections.nmf import MOST_TEMPLATES, Templates
+from rtmeter.tracking.metre.nmf import MOST_TEMPLATES, Templates
 
 
 def frame(*rates_bpm):

@@ -1,4 +1,4 @@
-"""The HMM's state of no music, through which one song gives way to the next."""
+"""Whether a step has music, how far it goes toward ending the song, and where songs start and end."""
 
 import math
 
@@ -12,38 +12,26 @@ from rtmeter.tracking.features.frame import ACCENTS, CHORD_CHANGE, MUSIC, PEOPLE
 _LAG_S = 0.5  # from the start or the end of music to the accent network's saying so
 _LONGEST_INTRO_S = 30.0
 _STILL_CHORD = 0.05
+_MUSIC_SHARE = 0.15  # of what ends a song, that one step of music takes back
 _POWER_RATE, _USUAL_RATE = 0.8, 0.03  # each step
 
 
 class Songs:
-    """It sums two kinds of evidence that the song is over, and music takes from both.
+    """``ending`` is the last step's share of what ends a song, which the HMM's no music sums.
 
-    Talk or applause ends a song by itself. A pause may be a rest, so it ends one only if it
-    is long, or the music comes back in another tempo. It ``has_paused`` until music in the old
-    tempo has made up for the pause.
+    Talk or applause ends a song soon, and a pause if it is long. The song ``has_paused`` after a
+    shorter one, until music in the old tempo has made up for it. Another tempo is then a new song.
     """
 
     def __init__(self, settings: TrackerSettings) -> None:
         self._settings = settings
-        self._people_s = self._pause_s = self._quiet_s = 0.0
+        self._pause_s = self.ending = 0.0
         self._began_s = self._stopped_s = self._ended_s = 0.0
         self._sound_s = -math.inf
         self._power = self._usual_power = 0.0
         self._number = 0
         self.bar_s = 0.0  # of the song
         self.is_music = self.is_playing = self.has_paused = self._is_silent = False
-
-    @property
-    def is_over(self) -> bool:
-        settings = self._settings
-        rest_s = min(settings.rest_bars * self.bar_s + _LAG_S, settings.coast_s)
-        share = settings.silent_share if self._is_silent else settings.quiet_share
-        longest_s = max(settings.coast_s * share, rest_s)
-        return self._people_s >= settings.people_s or self._quiet_s > longest_s
-
-    @property
-    def has_stopped(self) -> bool:
-        return not self.is_music and (self.is_over or self.has_paused)
 
     def hear(self, now_s: float, frame: F32, power: float, same_tempo: float) -> None:
         """Take a step. ``same_tempo`` is the probability of the tempo from before any pause.
@@ -61,13 +49,16 @@ class Songs:
         self._usual_power += _USUAL_RATE * is_heard * (power - self._usual_power)
         is_loud = self._power > self._usual_power * 10 ** (settings.hum_below_db / 10)
         self.is_music = is_heard or (self.is_playing and is_loud and people < 0.5)
-        self._people_s = min(max(self._people_s + STEP_S * (2 * people - 1), 0), settings.people_s)
-        self._quiet_s = 0.0 if self.is_music else self._quiet_s + STEP_S
         self._is_silent = is_dead or (self._is_silent and not self.is_music)
         if self.is_music:
+            self.ending = -_MUSIC_SHARE
             self._pause_s = max(self._pause_s - STEP_S * same_tempo, 0)
             self.has_paused &= self._pause_s > 0
             return
+        rest_s = min(settings.rest_bars * self.bar_s + _LAG_S, settings.coast_s)
+        share = settings.silent_share if self._is_silent else settings.quiet_share
+        longest_s = max(settings.coast_s * share, rest_s)
+        self.ending = STEP_S * max((2 * people - 1) / settings.people_s, 1 / longest_s)
         if not self._pause_s:
             self._stopped_s = now_s - _LAG_S
         self._pause_s, self._began_s = min(self._pause_s + STEP_S, 2 * settings.pause_s), now_s
@@ -76,7 +67,7 @@ class Songs:
     def start(self, now_s: float, at_s: float | None = None) -> SongEvent:
         """A song starts with its music, which may be a free intro, unless it was counted in."""
         self.is_playing, self.has_paused, self._number = True, False, self._number + 1
-        self._people_s = self._pause_s = self._quiet_s = 0.0
+        self._pause_s = 0.0
         began_s = max(self._began_s - _LAG_S, now_s - _LONGEST_INTRO_S, self._ended_s)
         self._stopped_s = began_s if at_s is None else at_s
         return SongEvent(now_s, self._stopped_s, "start", self._number)

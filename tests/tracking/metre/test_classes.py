@@ -1,7 +1,7 @@
 import pytest
 
 from rtmeter.events import Meter
-from rtmeter.tracking.sections.classes import classify, meter_of, section_label
+from rtmeter.tracking.metre.classes import classify, meter_of, section_label
 
 
 def metre(bpm, beats=4, *divisions):

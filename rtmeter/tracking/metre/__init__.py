@@ -1,0 +1,1 @@
+"""The metre HMM, which decides by ear: songs, sections and modulations."""

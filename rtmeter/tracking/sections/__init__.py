@@ -1,1 +1,0 @@
-"""What is decided: songs, sections and modulations."""
