@@ -62,13 +62,6 @@ class KernelCache:
             self._numba = FunctionCache(function)
             self.cache_path = self._numba.cache_path
 
-    def holds_any(self, context: Any) -> bool:
-        """Whether some signature could be loaded now."""
-        with suppress(OSError):
-            paths = self._folder().glob(f"{self._stem(context.codegen())}-*.kernel")
-            return any(_read(path, self._origin) for path in paths)
-        return False
-
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
         with suppress(Exception):

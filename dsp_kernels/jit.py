@@ -23,17 +23,10 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
 }
-_kernels: list[Any] = []
 
 
 def kernel(function: _Function) -> _Function:
     """Compile on first use, and cache the result wherever a folder can be written."""
     compiled = numba.njit(**_OPTIONS)(function)
     compiled._cache = KernelCache(function)
-    _kernels.append(compiled)
     return cast(_Function, compiled)
-
-
-def all_cached(*kernels: Any) -> bool:
-    """Whether some kernels, or else all imported so far, each have code that can be loaded."""
-    return all(each._cache.holds_any(each.targetctx) for each in kernels or _kernels)

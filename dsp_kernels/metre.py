@@ -20,8 +20,9 @@ def fill_transitions(
     """The chance of each state (column) after each (row). Staying has odds of 1.
 
     A row of ``moves`` is (from, to, may modulate, may revise), and one of ``logits`` has the log
-    odds of LEAVE, MODULATE and REVISE. A metre is left by its move to itself. An entered one becomes
-    the present at the odds ``settling``. Music resumes at the place ``resumed``, unless that is -1.
+    odds of LEAVE, MODULATE and REVISE. A metre is left by its move to itself. An entered one
+    becomes the present at the odds ``settling``. Music stops at the log odds ``stopping_log``, and
+    resumes at the place ``resumed``, unless that is -1.
     """
     out = np.zeros((1 + LAYERS * places, 1 + LAYERS * places), np.float32)
     for move in range(len(logits)):

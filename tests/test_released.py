@@ -32,6 +32,14 @@ def test_every_key_of_the_first_config_loads_silently_and_can_be_read(piece):
     assert [event.to_dict()["event"] for event in events].count("modulation") == 1
 
 
+def test_the_fitted_weights_of_the_classifier_still_load_silently():
+    with warnings.catch_warnings(action="error"):
+        config = load_config(FOLDER / "fitted-1.toml")
+    assert (config.hmm.known, config.hmm.lag[1], config.changes.unsettled_logit) == (2.7, 0.47, -8)
+    with pytest.warns(UserWarning, match=r"no longer act.*: hmm\.known$"):
+        assert load_config(overrides=["hmm.known=1"]).hmm.known == 1
+
+
 def test_a_key_that_no_longer_acts_says_so_once(piece_path, capsys):
     assert load_config().changes.least_age_s == 2.8
     with pytest.warns(UserWarning, match=r"no longer act.*: changes\.least_age_s$"):

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from bench.accuracy import gradient
-from bench.accuracy.generated import example_of
+from bench.accuracy.generated import example_of, piece_of
 from bench.accuracy.teacher import Lesson, lesson_of
 from bench.accuracy.tracks import (
     FOLDS,
@@ -41,7 +41,12 @@ START = {
     **dict.fromkeys(["tempo", "bar", "split", "unmetred"], (0.3, 0, 0)),
     **dict.fromkeys(["sensed_tempo", "sensed_bar", "sensed_split"], (0, 0.7, -0.3)),
     **dict.fromkeys(["sensed_top", "sensed_freedom"], (0, 0.7, -0.3)),
-    **{"metre": (0, 0.15, 0), "free": (-1.3, 0, 0), "coasting": (0, -0.6, 0)},
+    **{
+        "sense": (0, 0.1, 0.15),
+        "metre": (0, 0.15, 0.05),
+        "free": (-1.3, 0, 0),
+        "coasting": (0, -0.6, 0),
+    },
     **{"out_of_time": (-0.5, 0, 0), "read": (0.25, -0.3, 0), "beatless": (0.7, -0.5, 0)},
     **{
         "misfit": (-0.1, 0, 0),
@@ -54,9 +59,16 @@ START = {
     **{"agreement": (0, 0.7, -0.5), "unsettled": (0, -1, 0), "tenure": (0.3, 0.3, 0)},
     **{"held": (0, 0.5, -0.3), "steadiness": (0, 0.5, -0.5), "novelty": (0.5, 0.3, 0)},
     **{"any_change": (0.7, 0, 0), "clarity": (0, 0.5, 0), "known": (0, 2.3, -1)},
-    **{"unread": (1, -2, 0), "uncounted": (0, -4, -1), "named_tempo": (0, 0.5, 0)},
+    **{
+        "unread": (1, -2, 0),
+        "uncounted": (0, -2, -1.5),
+        "counted": (0, 1, 1),
+        "named_tempo": (0, 0.5, 0),
+    },
     **{"named_bar": (0, 1.5, 0), "named_split": (0, 1, 0)},
 }
+# This is not fitted: neither a modulation nor a revision is decided before a bar can be counted.
+_RULE = "counted"
 _EMISSIONS, _TRANSITIONS = (
     [key.name for key in fields(settings)] for settings in (EmissionSettings, TransitionSettings)
 )
@@ -64,11 +76,11 @@ _EMISSIONS, _TRANSITIONS = (
 ALARM_COST, _ALARM_SHARES = 1.25, {"mixes": 0.0, "songs": 0.4}
 UNREAD_COST = 0.01  # each step, of a steady reading that is not believed
 GENERATED, GENERATED_SHARE = "generated", 0.25
-# How far the weights are expected to move: of emissions, which add up step by step, and transitions.
-EMISSION_SPREADS, TRANSITION_SPREAD = (0.1, 0.1, 0.04), 0.5
+# How far the weights are expected to move. Those of emissions add up step by step.
+EMISSION_SPREADS, TRANSITION_SPREAD = (0.1, 0.1, 0.06), 0.5
 # Each stage's sharpness, floor and number of trials. The threshold is first blurred, so that the
 # search can feel a change that is far from passing.
-STAGES = ((1.5, 0.03, 30), (3.0, 0.05, 30), (6.0, 0.05, 30))
+STAGES = ((1.5, 0.02, 30), (3.0, 0.03, 25), (6.0, 0.03, 25))
 
 
 class Problem:
@@ -123,6 +135,7 @@ class Problem:
         is_free = np.array([[name not in without] for name in names])
         start = is_free * np.array([START.get(name, (0, 0, 0)) for name in names], float)
         spreads = is_free * np.full(start.shape, TRANSITION_SPREAD)
+        spreads[names.index(_RULE)] = 0
         spreads[:split] = is_free[:split] * np.array(EMISSION_SPREADS)
 
         def weights_at(moves: np.ndarray) -> np.ndarray:
@@ -160,19 +173,22 @@ def cross_validate(
 
 def fitting_parser(description: str) -> argparse.ArgumentParser:
     parser = corpus_parser(description)
-    parser.add_argument(
-        "--clips", type=Path, help="also fit to examples made of these training clips"
-    )
-    parser.add_argument("--examples", type=int, default=500)
+    parser.add_argument("--pieces", type=int, default=500, help="of the built-in band, to fit to")
+    parser.add_argument("--clips", type=Path, help="also fit to examples of these training clips")
+    parser.add_argument("--examples", type=int, default=1200)
     return parser
 
 
 def generated_tracks(args: argparse.Namespace) -> list[Track]:
-    def made() -> list[Track]:
-        examples = Examples(args.clips)
-        return [Track(GENERATED, *example_of(examples, n)) for n in range(args.examples)]
+    def pieces() -> list[Track]:
+        return [Track(GENERATED, *piece_of(number)) for number in range(args.pieces)]
 
-    return cached(args, f"{GENERATED}-{args.examples}", made) if args.clips else []
+    def examples() -> list[Track]:
+        made = Examples(args.clips)
+        return [Track(GENERATED, *example_of(made, number)) for number in range(args.examples)]
+
+    tracks = cached(args, f"pieces-{args.pieces}", pieces)
+    return tracks + cached(args, f"examples-{args.examples}", examples) if args.clips else tracks
 
 
 def main() -> None:

@@ -119,9 +119,9 @@ def backward(steps, moves, odds, emissions, settling, beliefs, totals, slopes):
 def passage_loss(steps, runs, shares, worths, entered, sharpness, floor, slopes):
     """The loss of runs of steps, by the chance that each state is the first to be announced.
 
-    A row of ``runs`` is (first step, end, the worth of announcing nothing). The threshold is blurred,
-    less with more ``sharpness``. Some changes cannot be heard, so the loss levels off at a worth of
-    ``floor``. ``slopes`` gets the gradient in the ``entered`` beliefs.
+    A row of ``runs`` is (first step, end, the worth of announcing nothing). The threshold is
+    blurred, less with more ``sharpness``. Some changes cannot be heard, so the loss levels off at a
+    worth of ``floor``. ``slopes`` gets the gradient in the ``entered`` beliefs.
     """
     loss, values, sums = 0.0, np.empty(len(steps)), np.empty(len(steps))
     odds = np.zeros(entered.size)

@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import replace
 from statistics import median
 
-from bench.accuracy.fit_hmm import Problem, cross_validate, fitting_parser, generated_tracks
+from bench.accuracy.fit_hmm import cross_validate, fitting_parser, generated_tracks, problem_of
 from bench.accuracy.tracks import (
     by_group,
     load_tracks,
@@ -14,6 +14,11 @@ from bench.accuracy.tracks import (
 from rtmeter import load_config
 
 _CAUTIONS = (-2, -1, 0, 1, 2)
+NMF = ("misfit", "novelty", "strangeness", "recall")
+SENSE = (
+    *("sensed_tempo", "sensed_bar", "sensed_split", "sensed_top", "sensed_freedom"),
+    *("sense", "any_change", "unsettled", "unrest", "uncounted", "counted"),
+)
 _STEADY = ("gtzan", "spcup", "controls", "whole")
 
 
@@ -68,9 +73,9 @@ def caution(tracks, args) -> None:
 def ablation(tracks, args) -> None:
     """The HMM is fitted again, and cross-validated, for each row."""
     config = load_config(overrides=args.set)
-    problem = Problem([*tracks, *generated_tracks(args)], config)
-    rows = {"Whole": (), "No NMF": ("novelty", "recall")}
-    scores = {name: cross_validate(problem, tracks, config, signs) for name, signs in rows.items()}
+    problem = problem_of([*tracks, *generated_tracks(args)], config)
+    rows = {"NMF, no sense of change": SENSE, "Networks, no NMF": NMF, "Both": ()}
+    scores = {name: cross_validate(problem, tracks, signs) for name, signs in rows.items()}
     print_rows("Tracker", {name: headline(tracks, each) for name, each in scores.items()})
 
 

@@ -15,7 +15,7 @@ from rtmeter.tracking.metre.classes import classify, same_rate
 from rtmeter.tracking.metre.decoder import Decoder
 
 _LATEST_S, _ANSWER_S, _GIVE_UP_S = 7.9, 5.0, 20.0
-LATE_COST, NAME_COST = 0.06, 0.8  # a second, and for a wrong name, against 1.4 for a miss
+LATE_SHARE, WRONG_NAME_SHARE = 0.025, 0.1  # of an announcement's worth: lost each second; left
 _DEAD = 1e-8  # no fit will make anything of a metre with less belief
 _QUIET_STEPS, _READ_STEPS, _BEFORE_STEPS, _ALARM_STEPS = 50, 8, 40, 12
 
@@ -24,8 +24,8 @@ _QUIET_STEPS, _READ_STEPS, _BEFORE_STEPS, _ALARM_STEPS = 50, 8, 40, 12
 class Lesson:
     """A track's steps, as ``bench.accuracy.gradient`` takes them but counted from 0.
 
-    ``worths`` and ``is_read`` have an entry for each row of ``emission_signs``: what announcing that
-    metre is worth, and whether it has been the reading for long enough to be reported.
+    ``worths`` and ``is_read`` have an entry for each row of ``emission_signs``: what announcing
+    that metre is worth, and whether it has been the reading for long enough to be reported.
     """
 
     steps: np.ndarray
@@ -38,7 +38,10 @@ class Lesson:
 
 
 class Teacher(Decoder):
-    """It announces each true change, late, and nothing else. So the fit sees every earlier chance."""
+    """It announces what the config's weights would, but late, and with the right names.
+
+    So the fit sees every earlier chance to announce, and also what follows a miss or a false alarm.
+    """
 
     def __init__(self, dating, config: Config, truth: tuple[Section, ...]) -> None:
         super().__init__(dating, config)
@@ -97,7 +100,7 @@ class Teacher(Decoder):
             return self._alarms[0] if is_due else None
         worths = [self._worth(place) for place in range(len(sections))]
         self._runs.append(("change" if age_s < _LATEST_S else "late", self._next))
-        self._worths += [worth and worth + 0.4 - LATE_COST * age_s for worth in worths]
+        self._worths += [worth * max(1 - LATE_SHARE * age_s, 0) for worth in worths]
         self._has_passed |= super().chosen(now_s) is not None
         place = hmm.read if truth[self._next].bpm else 0
         if not self._has_passed:
@@ -117,7 +120,7 @@ class Teacher(Decoder):
         is_right &= bool(states.labels[place]) == is_return
         if section.modulation:
             is_right &= classify(old.meter(""), new.meter("")).type == section.modulation
-        return 1 - NAME_COST * (not is_right)
+        return 1 if is_right else WRONG_NAME_SHARE
 
     def _announce(self, now_s, new, reading):
         if self._old is None:

@@ -133,19 +133,21 @@ def edit(
         sides[1]["written"] = -1
         matched = speed * beats["bpm"][0] / other["bpm"][0]
         speeds[1] = matched if 0.8 < matched < 1.25 and rng.random() < 0.6 else 1.0
-    if returns and way in ("bar", "tempo", "free", "cut"):
-        ends_s = np.cumsum(sides[1]["length_s"] / speeds[1]) - sides[1]["length_s"] / speeds[1]
-        lines = np.flatnonzero((sides[1]["number"] == 1) & (ends_s > rng.uniform(9, length_s / 3)))
-        if len(lines):
-            again = sides[0]["number"].tolist().index(1) if 1 in sides[0]["number"] else 0
-            sides = [sides[0], sides[1][: lines[0]], *[sides[0][again:]] * 3]
-            sources, speeds = [*sources, *[clip] * 3], [speeds[0], speeds[1], *[speeds[0]] * 3]
-            for number, part in enumerate(sides):  # free time has a speed for each beat
-                speeds[number] = (
-                    speeds[number][-len(part) :] if np.ndim(speeds[number]) else speeds[number]
-                )
-    return [
+    runs = [
         Run(source, part, _speeds(part, speed, looseness, rng))
         for source, part, speed in zip(sources, sides, speeds, strict=True)
         if len(part)
     ]
+    may_return = returns and len(runs) == 2 and way in ("bar", "tempo", "free", "cut")
+    return _with_return(*runs, rng.uniform(9, length_s / 3)) if may_return else runs
+
+
+def _with_return(home: Run, away: Run, away_s: float) -> list[Run]:
+    """After whole bars of ``away``, ``home`` from its first downbeat, for as long as is needed."""
+    ends_s = np.cumsum(away.beats["length_s"] / away.speeds)
+    lines = np.flatnonzero((away.beats["number"][1:] == 1) & (ends_s[:-1] > away_s)) + 1
+    if not lines.size:
+        return [home, away]
+    first = np.argmax(home.beats["number"] == 1)
+    again = Run(home.clip, home.beats[first:], home.speeds[first:])
+    return [home, Run(away.clip, away.beats[: lines[0]], away.speeds[: lines[0]]), *[again] * 3]

@@ -44,13 +44,14 @@ def grid_of(analysis: Analysis, heard: Observations, config: Config) -> Grid | N
     beats = np.array([(b.at, b.confidence, b.beat - 1, b.beats_per_bar) for b in analysis.beats])
     if len(beats) < 4:
         return None
-    pairs = list(pairwise(section for section in analysis.sections if section.meter.bpm))
+    metred = [section for section in analysis.sections if section.meter.bpm]
+    pairs = list(pairwise(metred))
     changes_s = np.array([b.start_s for a, b in pairs if not _is_one_tempo(a, b)])
     times_s, confidences = _at_one_octave(beats[:, 0], beats[:, 1], changes_s)
     runs = find_runs(times_s, confidences, changes_s, settings)
     sound_s = np.argmax(heard.power > config.tracker.silent_power) / FRAME_HZ
     runs, seams_s = joined(runs, beats[beats[:, 2] == 0][:, [0, 3]], heard)
-    times_s, slacks_s = laid(runs, float(sound_s))
+    times_s, slacks_s = laid(runs, max(float(sound_s), metred[0].start_s))
     openers = [b for a, b in pairs if _opens_a_count(a, b)]
     places, lengths = _counted(times_s, beats, [_moved(x, seams_s) for x in openers], settings)
     downbeats = np.flatnonzero(places[:-1] == 0)

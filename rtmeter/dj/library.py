@@ -46,9 +46,9 @@ def _recipe_of(config: Config) -> str:
     histograms = dj.smoothing_ms, dj.drums_weight, dj.onset_contrast
     grids = dj.grid_tolerance_ms, dj.sequenced_ms, dj.tempo_change_beats, dj.bar_change_beats
     phrases = dj.phrase_contrast, dj.odd_phrase_cost
-    tracking = config.tracker, config.pulse, config.bars, config.metergram, config.changes
-    tracking += config.emissions, config.transitions
-    parts = rtmeter.__version__, ENTRY_FORMAT, tracking, config.analysis, histograms, grids, phrases
+    tracking = config.tracker, config.pulse, config.bars, config.metergram
+    deciding = config.changes, config.emissions, config.transitions, config.analysis
+    parts = rtmeter.__version__, ENTRY_FORMAT, tracking, deciding, histograms, grids, phrases
     recipe = hashlib.sha256(repr(parts).encode())
     for weights in sorted(_WEIGHTS.glob("*.npz")):
         recipe.update(weights.read_bytes())

@@ -105,10 +105,13 @@ def _music(heard: Observations, times_s: F64) -> F64:
 
 
 def _sounding(heard: Observations, times_s: F64, config: Config) -> F64:
-    """For each beat, 1 if its onsets are like those before it, falling to 0 in a lull."""
+    """For each beat, 1 if its onsets are like those before and after it, falling to 0 in a lull."""
     peaks = heard.flux * (heard.power > config.tracker.silent_power)
     peaks = maximum_filter1d(peaks, round(LULL_S * FRAME_HZ))
     peaks = peaks[::STEP_FRAMES]
-    usual = median_filter(peaks, _USUAL_STEPS, mode="constant", origin=_USUAL_STEPS // 2 - 1)
+    origins = _USUAL_STEPS // 2 - 1, -(_USUAL_STEPS // 2)
+    usual = np.max(
+        [median_filter(peaks, _USUAL_STEPS, mode="constant", origin=x) for x in origins], 0
+    )
     shares = np.minimum(peaks / (2 * config.pulse.faintest_onsets * usual + 1e-6), 1) ** 2
     return np.asarray(np.interp(times_s / STEP_S, range(len(shares)), shares))

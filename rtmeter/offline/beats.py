@@ -14,7 +14,7 @@ from dsp_kernels.viterbi import best_beats
 from rtmeter.configuration import Config
 from rtmeter.configuration.tracking import TrackerSettings
 from rtmeter.offline.alignment import LAGS_S, accents_near, steps_at, tempo_rows
-from rtmeter.offline.grid import find_runs, laid
+from rtmeter.offline.grid import borne_out, find_runs, laid
 from rtmeter.tracking.beat.pulse import range_of
 from rtmeter.tracking.features.autocorrelation import STEP_S
 from rtmeter.tracking.features.frame import BEAT, BEAT_DELAY_FRAMES, FRAME_HZ, MUSIC
@@ -91,7 +91,7 @@ def find_beats(heard: Observations, sensed: F32, config: Config) -> Beats:
     steps = tempo_steps(times_s)
     parts = zip(np.split(times_s, steps), np.split(heights**2 + 0.01, steps), strict=True)
     times_s = np.maximum(np.concatenate([_smoothed(*part) for part in parts]), 0)
-    runs = find_runs(times_s, _confidences(heights), times_s[steps], config.dj)
+    runs = [*borne_out(find_runs(times_s, _confidences(heights), times_s[steps], config.dj))]
     if any(run.line for run in runs):
         times_s = laid(runs, times_s[0])[0].clip(0)
         heights = accents_near(trace, BEAT_DELAY_FRAMES, times_s, 0.03)[1].clip(0)

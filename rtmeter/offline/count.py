@@ -27,15 +27,10 @@ class Count:
         return Count(*(np.concatenate([own[:first], new, own[end:]]) for own, new in pairs))
 
 
-def steady_periods_s(beats: Beats) -> F64:
-    """Each beat's period, smoothed between the steps in tempo."""
-    parts = np.split(beats.periods_s, beats.steps)
-    return np.concatenate([uniform_filter1d(part, 9, mode="reflect") for part in parts])
-
-
 def count_of(beats: Beats, bars: Bars) -> Count:
     """From the first beat with a metre to the last. The count runs on through any gap."""
-    periods_s = steady_periods_s(beats)
+    parts = np.split(beats.periods_s, beats.steps)
+    periods_s = np.concatenate([uniform_filter1d(part, 9, mode="reflect") for part in parts])
     metred = np.flatnonzero(bars.lengths)
     kept = np.arange(metred[0], metred[-1] + 1) if metred.size else metred
     last = metred[np.searchsorted(metred, kept, "right") - 1]

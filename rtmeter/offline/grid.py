@@ -1,12 +1,14 @@
 """Lays heard beats on a grid, for ``analyze``, the DJ tools and the labels of training.
 
-It finds the runs of beats that a sequencer played, and the exact tempo of each. Where the heard beat wavers or goes to the off-beat, and then comes back to the very same grid, it
-was the hearing that moved. So each beat is given to one of the lines that fit some of the track, or
-to a drummer, along the best path.
+It finds the runs of beats that a sequencer played, and the exact tempo of each. Where the heard
+beat wavers or goes to the off-beat, and then comes back to the very same grid, it was the hearing
+that moved. So each beat is given to one of the lines that fit some of the track, or to a drummer,
+along the best path.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -28,6 +30,7 @@ _HEARING_ERROR_S = 0.004
 _FAINT_SLACK = 3.0  # in tolerances, for a beat that is not heard at all
 _EARLY_S = 0.03  # a beat this far before the sound is taken to open it
 _SHORTEST_BEAT_S = 0.15
+_ON_LINE_BEATS = 0.04
 # What a clear beat costs, where one that is far from its line costs 1.
 _DRUMMER_COST, _OFF_BEAT_COST = 0.3, 0.12
 
@@ -92,6 +95,17 @@ def find_runs(times_s: F64, confidences: F64, changes_s: F64, settings: DjSettin
         else Run(None, times_s[run], slacks_s[run])
         for run, line in runs
     ]
+
+
+def borne_out(runs: Sequence[Run]) -> Iterator[Run]:
+    """Each line only as far as the beats come back to it, since half a beat may have been cut."""
+    for run in runs:
+        numbers = run.line.numbers(run.times_s) if run.line else np.zeros(0)
+        on = np.flatnonzero(np.abs(numbers - numbers.round()) < _ON_LINE_BEATS)
+        edges = [0, on[0], on[-1] + 1, None] if on.size else [0, None]
+        for number, part in enumerate(slice(*pair) for pair in pairwise(edges)):
+            if run.times_s[part].size:
+                yield Run(run.line if number == 1 else None, run.times_s[part], run.slacks_s[part])
 
 
 def laid(runs: Sequence[Run], from_s: float) -> tuple[F64, F64]:

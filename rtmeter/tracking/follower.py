@@ -1,6 +1,7 @@
 """From what is observed to what is said: beats, songs, metres and modulations."""
 
 import math
+from bisect import bisect
 from collections.abc import Callable
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from dsp_kernels.jit import F32
 from rtmeter.configuration import Config
 from rtmeter.configuration.controls import FASTEST_BPM, MOST_NUDGE_MS, SLOWEST_BPM
-from rtmeter.events import BeatEvent, Event, ModulationEvent, SongEvent, State
+from rtmeter.events import BeatEvent, Event, ModulationEvent, SongEvent, State, StateEvent
 from rtmeter.tracking.beat.count_in import COUNT, Sticks
 from rtmeter.tracking.beat.subdivision import Subdivision
 from rtmeter.tracking.beat.taps import Taps
@@ -21,6 +22,8 @@ from rtmeter.tracking.metre.decoder import Decoder
 from rtmeter.tracking.metre.songs import Songs
 from rtmeter.tracking.networks.metre import MetreOutputs
 from rtmeter.tracking.observer import Reading
+
+_BETWEEN_TEMPI_BPM = ((TEMPI_BPM[1:] + TEMPI_BPM[:-1]) / 2).tolist()
 
 
 class Follower:
@@ -64,26 +67,37 @@ class Follower:
         return [beat]
 
     def _step(self, now_s: float, frame: F32) -> list[Event]:
-        """Five times a second: steer the beat, factorise the metergram, and decode the HMM."""
-        time, songs, metre = self.time, self._songs, self._reading.metre
-        channels = self._reading.channels
-        time.steer(now_s, channels[0], metre, is_mid_song=songs.is_playing and not songs.has_paused)
+        """Five times a second: from the metre network and the metergram, through to the HMM."""
+        channels, metre = self._reading.channels, self._reading.metre
+        self._steer(now_s, frame, channels[0], metre)
+        self.metergram.push(channels)
+        self._count_bars(metre)
+        events = [*self._keep_time(now_s, metre), *self._songs_of(now_s)]
+        reading = self._read(now_s)
+        self._observe(metre, reading)
+        return [*events, *self._sections_of(now_s, reading)]
+
+    def _steer(self, now_s: float, frame: F32, flux: F32, metre: MetreOutputs) -> None:
+        """Weigh the network's tempi into the pulse filter, and hear whether the song goes on."""
+        time, songs = self.time, self._songs
+        time.steer(now_s, flux, metre, is_mid_song=songs.is_playing and not songs.has_paused)
         same_tempo = time.pulse.belief_in(60 / (self._unpaused.bpm or 1))
         songs.hear(now_s, frame, self._power / STEP_FRAMES, same_tempo)
         self._power = 0.0
-        self.metergram.push(channels)
+
+    def _count_bars(self, metre: MetreOutputs) -> None:
+        """Weigh how the beat splits, and the bar's length, at the tempo that is followed."""
+        time = self.time
         bpm = 60 / (time.grid if time.lock.has_pulse else time.pulse).period_s
-        row = int(np.abs(TEMPI_BPM - bpm).argmin())
+        row = bisect(_BETWEEN_TEMPI_BPM, bpm)
         self._subdivision.push(self.metergram.frames[-1], metre.division_logits[row], bpm)
         is_compound = self._subdivision.is_compound
         is_regrouped = is_compound and self.decoder.is_regrouped(bpm)
         time.bars.hear(metre.length_logits[row], is_compound=is_compound, is_regrouped=is_regrouped)
+
+    def _keep_time(self, now_s: float, metre: MetreOutputs) -> list[StateEvent]:
         metred = 0.0 if self._has_stopped else metre.metred
-        states = time.keep_time(now_s, metred, self.metergram.entropy, is_over=self._is_over)
-        events = [*states, *self._songs_of(now_s)]
-        reading = self._read(now_s)
-        self._observe(metre, reading)
-        return [*events, *self._sections_of(now_s, reading)]
+        return self.time.keep_time(now_s, metred, self.metergram.entropy, is_over=self._is_over)
 
     @property
     def _is_led(self) -> bool:
@@ -98,7 +112,7 @@ class Follower:
         return not self._songs.is_music and (self.decoder.is_over or self._songs.has_paused)
 
     def _read(self, now_s: float) -> Belief | None:
-        """The metre that the HMM is to weigh. None if the beat is not the ear's, or nobody plays."""
+        """The metre that the HMM is to weigh. None if the beat is not the ear's, or none plays."""
         lock = self.time.lock
         is_counted_in = lock.keeps_time and not lock.has_pulse
         if self.time.announcer.is_held or is_counted_in or not self._songs.is_music:
@@ -120,8 +134,8 @@ class Follower:
         rows = round(BINS_PER_OCTAVE * math.log2(time.announcer.stride))
         tempi = np.roll(metre.tempi, -rows) if rows else metre.tempi
         self.decoder.heard[0] = (
-            *((reading and reading.bpm) or 0, time.confidence, metre.metred, self._songs.ending),
-            *(tempi, time.bars.shares, self._subdivision.splits),
+            *((reading and reading.bpm) or 0, time.confidence, metre.metred, self._songs.music),
+            *(self._songs.ending, tempi, time.bars.shares, self._subdivision.splits),
             *(metre.change_logits, metre.age_logits, self.metergram.recent, self._is_led),
         )
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from dsp_kernels.cache import KernelCache, watching
-from dsp_kernels.jit import all_cached, kernel
+from dsp_kernels.jit import kernel
 from rtmeter.cli import warm_up
 from rtmeter.tracking import tracker
 from tests.support import ROOT
@@ -26,11 +26,9 @@ def scaled(x):
 RUN = """
 import sys
 from dsp_kernels.cache import watching
-from dsp_kernels.jit import all_cached
 from dsp_kernels.small import scaled
-was_cached = all_cached()
 with watching(lambda: None) as compiling:
-    print(*(scaled(eval(x)) for x in sys.argv[1:]), was_cached, compiling.count)
+    print(*(scaled(eval(x)) for x in sys.argv[1:]), compiling.count)
 """
 
 
@@ -52,10 +50,19 @@ def said(process):
 def test_two_first_runs_at_once_and_then_a_change_to_another_file(start, tmp_path):
     runs = [start("2", "0.5"), start("0.5", "2")]
     assert [said(run).split()[:2] for run in runs] == [["32", "8.0"], ["8.0", "32"]]
-    assert said(start("2", "0.5")) == "32 8.0 True 0"
+    assert said(start("2", "0.5")) == "32 8.0 0"
     simd = tmp_path / "dsp_kernels/simd.py"
     simd.write_text(simd.read_text().replace("LANES = 16", "LANES = 32"))
-    assert said(start("2")) == "64 False 1"
+    assert said(start("2")) == "64 1"
+
+
+def test_a_kernel_in_another_folder_is_compiled_again_when_a_neighbour_changes(start, tmp_path):
+    (tmp_path / "dsp_kernels/small.py").write_text("from outside.small import scaled")
+    (folder := tmp_path / "outside").mkdir()
+    (folder / "small.py").write_text(KERNEL.replace("dsp_kernels.simd", "outside.sizes"))
+    for lanes, expected in (("3", "6 1"), ("3", "6 0"), ("10", "20 1")):
+        (folder / "sizes.py").write_text(f"LANES = {lanes}")
+        assert said(start("2")) == expected
 
 
 def halved(x):
@@ -66,7 +73,6 @@ def halved(x):
 def fresh(tmp_path, monkeypatch):
     """Gives the same kernel as a new run would have it."""
     monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr("dsp_kernels.jit._kernels", [])
     return lambda: kernel(halved)
 
 
@@ -84,9 +90,7 @@ def test_a_damaged_file_is_compiled_again_and_mended(fresh, tmp_path, damage):
     assert [compilations(fresh()), compilations(fresh())] == [1, 0]
     (path,) = tmp_path.rglob("*.kernel")
     path.write_bytes(damage(path.read_bytes()))
-    assert not all_cached()
     assert [compilations(fresh()), compilations(fresh())] == [1, 0]
-    assert all_cached()
 
 
 def test_one_signature_is_never_given_the_code_of_another(fresh, tmp_path):
@@ -113,4 +117,4 @@ def test_a_full_disk_costs_one_line_and_leaves_nothing_behind(fresh, tmp_path, m
 def test_with_no_folder_to_write_to_it_still_runs(fresh, monkeypatch):
     monkeypatch.setattr("numba.core.caching.CacheImpl._locator_classes", [])
     assert KernelCache(halved).cache_path is None
-    assert [compilations(fresh()), compilations(fresh()), all_cached()] == [1, 1, False]
+    assert [compilations(fresh()), compilations(fresh())] == [1, 1]

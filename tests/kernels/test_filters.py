@@ -135,14 +135,12 @@ def test_slide_moves_a_template_toward_the_frame(rng):
     assert template @ bins == pytest.approx(20 + 0.2 * away, abs=0.01)
 
 
-@pytest.mark.parametrize("least_fit", [0.0, 1.0])
-def test_template_step_learns_only_from_a_frame_that_fits(rng, least_fit):
-    rows, templates, (h, found) = shares(rng, 2, 15), shares(rng, 3, 30), shares(rng, 2, 3)
-    frame, expected, (use, idle) = rows.ravel() / 2, templates.copy(), np.ones((2, 3), np.float32)
-    fit = nmf.activate(frame, expected, nmf.SPARSITY, nmf.ROUNDS, h)
-    if not least_fit:
-        nmf.learn(frame, expected, h, h * h / (h + 2))
-        nmf.slide(expected[h.argmax()], frame, nmf.SLIDE_BINS)
-    assert nmf.template_step(rows, templates, use, idle, found, least_fit) == pytest.approx(fit)
+def test_template_step_learns_less_as_a_template_is_used(rng):
+    frame, templates, h, use = shares(rng, 30), shares(rng, 3, 30), *shares(rng, 2, 3)
+    expected, used = templates.copy(), use.copy()
+    nmf.activate(frame, expected, nmf.SPARSITY, nmf.ROUNDS, h)
+    nmf.learn(frame, expected, h, h * h / (used + h + 2))
+    nmf.slide(expected[h.argmax()], frame, nmf.SLIDE_BINS)
+    nmf.template_step(frame, templates, use)
     assert_allclose(templates, expected, 1e-4)
-    assert_allclose([found, use, idle], [h, 1 + h, 2 * (h < h.max() + least_fit)], 1e-5)
+    assert_allclose(use, used + h, 1e-5)

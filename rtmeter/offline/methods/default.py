@@ -41,8 +41,9 @@ def segment(heard: Observations, beats: Beats, bars: Bars, config: Config) -> Se
     owners, hmm = np.searchsorted(firsts, at, "right") - 1, MetreHmm(config, None)
     read = [(beat, metres[runs[owner]]) for beat, owner in zip(at, owners, strict=True)]
     since_s, is_pause = steps_s - times_s[firsts[(owners - 1).clip(0)]], np.zeros(len(read), bool)
-    for step, (*given, is_pause[step]) in enumerate(evidence_of(heard, beats, bars, read, config)):
-        hmm.advance(*given, since_s.item(step))
+    for step, given in enumerate(evidence_of(heard, beats, bars, read, config)):
+        reading, row, is_pause[step] = given
+        hmm.advance(reading, row, since_s.item(step))
     entered, states = posteriors(hmm)
     chances, edges, gaps = {0: 1.0}, set[int](), set[int]()
     for before, run in pairwise(runs):
@@ -57,7 +58,7 @@ def segment(heard: Observations, beats: Beats, bars: Bars, config: Config) -> Se
         steps = slice(*np.searchsorted(steps_s, times_s[[first, last]]))
         is_over = states[steps, NO_MUSIC].max(initial=0) > 0.5
         is_over |= is_pause[steps].any() and metres[runs[old]].is_unrelated_to(metres[runs[new]])
-        if is_over if first > 0 and last < end else (first, last) in runs:
+        if is_over if first > 0 and last < end else times_s[last] - times_s[first] >= least_s[True]:
             gaps |= {first, last}
             edges -= {firsts.item(new)}
     spans = []
@@ -85,6 +86,7 @@ def _edges(beats: Beats, bars: Bars) -> list[int]:
     changes = np.flatnonzero((np.diff(bars.lengths) != 0) | (np.diff(bars.divisions) != 0)) + 1
     ones = np.flatnonzero(bars.places == 0)
     steps = [ones.item(np.abs(ones - step).argmin()) for step in beats.steps if ones.size]
+    steps = [step for step in steps if bars.lengths[step]]
     return sorted({0, *changes.tolist(), *steps, len(bars.lengths)})
 
 

@@ -78,6 +78,7 @@ EVIDENCE = np.dtype(
         ("bpm", "f8"),  # of the beat that is sent, or 0
         ("confidence", "f8"),
         ("metred", "f8"),  # the metre network's probability that there is a metre
+        ("music", "f8"),  # the accent network's that there is music
         ("ending", "f8"),  # the step's share of what ends a song; below 0 if it has music
         ("tempi", "f4", TEMPI),  # distributions over TEMPI_BPM, BAR_LENGTHS and DIVISIONS
         ("bars", "f4", BAR_LENGTHS.size),
@@ -89,8 +90,8 @@ EVIDENCE = np.dtype(
     ],
     align=True,
 )
-# What speaks for a metre: the networks' belief in its tempo, bar and split; the beat's confidence, if
-# it has that tempo; whether it is the reading; the NMF's misfit; and the network's sense of a change.
+# What speaks for a metre: the networks' belief in its tempo, bar and split; the beat's confidence
+# if it has that tempo; whether it is the reading; the NMF's misfit; and the sense of a change.
 IN_TEMPI, IN_BARS, IN_SPLITS, IN_TIME, READ, MISFIT, SENSE, _SUPPORTS = range(8)
 LAG_STEPS, TEMPLATES = 15, 3  # a section learns late, so that a change cannot taint what is usual
 SECTION = np.dtype(

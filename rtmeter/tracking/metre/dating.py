@@ -28,13 +28,11 @@ class Dating:
     def date(self, now_s: float, flows: list[F64], heard: Record) -> tuple[float, int]:
         """When a metre was left, and its place, by the HMM's backward pass.
 
-        Near that, the likeliest moment is at the network's age, on an accent and on an old bar line.
+        The likeliest moment is near that and the network's age, on an accent and an old bar line.
         """
         left = np.zeros((len(flows), len(flows[0]) // LAYERS))
         for row, each in zip(left, flows, strict=True):
-            row[: len(each) // LAYERS] = each[
-                1 + PRESENT :: LAYERS, 1 + LEAVING :: LAYERS
-            ].diagonal()
+            row[: len(each) // LAYERS] = each.diagonal(LEAVING - PRESENT)[1 + PRESENT :: LAYERS]
         left[-1, : len(flows[-1]) // LAYERS] += flows[-1][1 + LEAVING :: LAYERS].sum(1)
         place = int(left.sum(0).argmax())
         ages_s = np.arange(0.3, AGES * AGE_STEP_S, 0.04)

@@ -20,7 +20,7 @@ REPORT_SHARE = 0.01
 
 
 class Decoder:
-    """``present`` is the metre last reported, or None outside a song. Its caller fills ``heard``."""
+    """``present`` is the metre last reported, or None outside a song. Callers fill ``heard``."""
 
     def __init__(self, dating: Dating, config: Config) -> None:
         self._dating, self._config, self.heard = dating, config, np.zeros(1, EVIDENCE)
@@ -41,7 +41,7 @@ class Decoder:
 
     @property
     def is_over(self) -> bool:
-        return self.hmm.belief.item(NO_MUSIC) > 0.5
+        return bool(self.hmm.belief.item(NO_MUSIC) > 0.5)
 
     def begin(self) -> None:
         """Observe that a song starts."""

@@ -34,24 +34,22 @@ def log_share(share: float) -> float:
 def hear(sections: Record, rows: Record, read: int, step: int, frames: F32, least: float) -> None:
     """Weigh a step for each section. That at ``read`` learns from ``frames`` of LAG_STEPS ago."""
     heard, newest, oldest = rows[0], step % LAG_STEPS, (step + 1) % LAG_STEPS
-    metred = heard.metred * (1 if read else _COASTING)
     np.divide(heard.metergram, np.float32(CHANNELS), frames[newest])
     for place, section in enumerate(sections):
         now, fit = section.now, fit_of(section, frames[newest])
-        now[:] = 0 if place else 1
-        now[IN_TEMPI], now[IN_TIME], now[READ] = 1 - metred, not (place or read), place == read
+        # No metre needs music to be heard in, as a metre needs its bar.
+        now[: IN_TIME + 1] = (1 - heard.metred, heard.music, 1.0, 1.0 * (not read))
         if place:
             row = int(np.floor(BINS_PER_OCTAVE * np.log2(section.bpm / TEMPI_BPM[0])))
-            now[IN_TEMPI] = metred * heard.tempi[max(row, 0) : max(row + 2, 0)].sum()
+            share = heard.tempi[max(row, 0) : max(row + 2, 0)].sum() * (1 if read else _COASTING)
+            now[: IN_TIME + 1] = (share * heard.metred, 0.0, 0.0, 0.0)
         if place and read and abs(np.log(heard.bpm / section.bpm)) <= np.log1p(SAME_RATE):
             now[IN_BARS], now[IN_TIME] = np.sum(heard.bars * section.bars), heard.confidence
             now[IN_SPLITS] = np.sum(heard.splits * section.splits)
             if heard.changes[TEMPO] < 0:
                 section.bpm = min(max(heard.bpm, section.bpm / _DRIFT), section.bpm * _DRIFT)
-        now[MISFIT], now[SENSE] = (
-            10 * (section.usual_fit - fit) * (section.learnt_steps > 0),
-            min(max(heard.changes.max(), -5), 0) + 4,
-        )
+        now[READ], now[SENSE] = place == read, min(max(heard.changes.max(), -5), 0) + 4
+        now[MISFIT] = 10 * (section.usual_fit - fit) * (section.learnt_steps > 0)
         for i in range(now.size):
             section.past[newest, i] = now[i]
             section.usual[i] += (section.past[oldest, i] - section.usual[i]) / _USUAL_STEPS
@@ -61,8 +59,8 @@ def hear(sections: Record, rows: Record, read: int, step: int, frames: F32, leas
 
 
 @kernel
-def emission_signs(sections: Record, rows: Record, read: int, out: Record) -> None:
-    """Fill a row of ``out``, which has a field for each key of ``[emissions]``, for each section."""
+def emission_signs(sections: Record, rows: Record, read: int, sense: float, out: Record) -> None:
+    """Fill a row of ``out`` for each section. It has a field for each key of ``[emissions]``."""
     named = sum([log_share(share) for share in sections[read].now[: IN_SPLITS + 1]])
     for place, section in enumerate(sections):
         signs, now, is_metre = out[place], section.now, place > 0
@@ -73,4 +71,4 @@ def emission_signs(sections: Record, rows: Record, read: int, out: Record) -> No
         signs.read, signs.misfit = is_metre * now[READ], max(now[MISFIT], 0)
         signs.free, signs.unmetred = not is_metre, (not is_metre) * log_share(now[IN_TEMPI])
         signs.beatless, signs.coasting = not (is_metre or read), not read
-        signs.reading = (read > 0) * named
+        signs.reading, signs.sense = (read > 0) * named, max(sense, -3) / 2

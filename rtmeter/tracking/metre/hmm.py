@@ -12,7 +12,7 @@ from rtmeter.configuration import Config
 from rtmeter.tracking.metre.belief import EVIDENCE, LAG_STEPS, Belief, Record
 from rtmeter.tracking.metre.emissions import emission_signs, hear
 from rtmeter.tracking.metre.states import States
-from rtmeter.tracking.metre.transitions import list_moves
+from rtmeter.tracking.metre.transitions import list_moves, sensed
 
 _ENDING_LOG = 60.0  # the evidence that ends a song. It is large, so that the end is sharp in time
 
@@ -37,10 +37,8 @@ class MetreHmm:
         most = len(self.states.sections)
         self.belief = np.eye(1 + LAYERS * most)[NO_MUSIC].copy()
         self.layers, self.moves = self.belief[1:].reshape(most, -1), np.zeros((most**2, 4), "i8")
-        self.moving, self.emitting = (
-            Signs(config.transitions, most**2),
-            Signs(config.emissions, most),
-        )
+        self.moving = Signs(config.transitions, most**2)
+        self.emitting = Signs(config.emissions, most)
         self._frames = np.zeros((LAG_STEPS, *EVIDENCE["metergram"].shape), "f4")
         self.past: deque[tuple[F64, F32]] = deque(maxlen=kept_steps)
         self.read = self.move_count = self._steps = 0  # ``read`` is the place of the last reading
@@ -67,7 +65,8 @@ class MetreHmm:
         if reading:
             self._steps += 1
             hear(sections, heard, self.read, self._steps, self._frames, config.metergram.least_fit)
-            emission_signs(sections, heard, self.read, emitting.rows)
+            sense = max(sensed(heard, since_s).tolist())
+            emission_signs(sections, heard, self.read, sense, emitting.rows)
             count = list_moves(sections, states.kinds, heard, since_s, self.moves, moving.rows)
         self.move_count, logs = count, emitting.table[: len(sections)] @ emitting.weights
         belief, ending_log = self.belief[: 1 + logs.size], _ENDING_LOG * heard["ending"].item()
@@ -78,7 +77,7 @@ class MetreHmm:
         forward(belief, transitions, ending_log, logs)
 
     def backward(self, ending: F64) -> Iterator[F64]:
-        """The posterior of each (from, to) in each past step, the last first, given its ``ending``."""
+        """Given the last states, the posterior of each (from, to) at each step back in the past."""
         for before, transitions in reversed(self.past):
             flows = before[:, None] * transitions
             flows *= ending[: len(flows)] / (flows.sum(0) + 1e-300)

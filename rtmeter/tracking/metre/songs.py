@@ -1,4 +1,4 @@
-"""Whether a step has music, how far it goes toward ending the song, and where songs start and end."""
+"""Whether a step has music, and where songs start and end."""
 
 import math
 
@@ -25,7 +25,7 @@ class Songs:
 
     def __init__(self, settings: TrackerSettings) -> None:
         self._settings = settings
-        self._pause_s = self.ending = 0.0
+        self._pause_s = self.ending = self.music = 0.0
         self._began_s = self._stopped_s = self._ended_s = 0.0
         self._sound_s = -math.inf
         self._power = self._usual_power = 0.0
@@ -40,11 +40,11 @@ class Songs:
         tremolo sounds like people, but its chord stands still.
         """
         settings, accents = self._settings, frame[ACCENTS]
-        music, people = accents.item(MUSIC), accents.item(PEOPLE)
+        self.music, people = accents.item(MUSIC), accents.item(PEOPLE)
         people *= min(frame.item(CHORD_CHANGE) / _STILL_CHORD, 1)
         self._sound_s = now_s if power > settings.silent_power else self._sound_s
         is_dead = now_s - self._sound_s >= LULL_S
-        is_heard = music > 0.5 and not is_dead
+        is_heard = self.music > 0.5 and not is_dead
         self._power += _POWER_RATE * (power - self._power)
         self._usual_power += _USUAL_RATE * is_heard * (power - self._usual_power)
         is_loud = self._power > self._usual_power * 10 ** (settings.hum_below_db / 10)

@@ -6,7 +6,7 @@ changes its mind, which is a revision. A revision back to the same metre ends a 
 
 import numpy as np
 
-from dsp_kernels.jit import F64, I64, kernel
+from dsp_kernels.jit import F32, F64, I64, kernel
 from dsp_kernels.layers import softmax
 from rtmeter.tracking.metre.belief import (
     IN_BARS,
@@ -23,8 +23,8 @@ from rtmeter.tracking.metre.emissions import log_share
 from rtmeter.tracking.networks.metre import AGE_STEP_S, BAR, FREE, REGROUP, TEMPO, TOP
 
 _HEARD_S = 2.0  # a change that is dated this soon after the last is that one again
-_COUNTED_BARS, _COUNTED_S = 1.75, 3.6  # what it takes to be sure of a new bar, and the most
-_FREE_S = 6.0  # and that there is no metre, and not a break
+_COUNTED = 1.75, 3.6  # the bars that it takes to be sure of a new one, and the most seconds
+_BROKEN_OFF = 3.0, 7.6  # the same, to be sure that there is no metre, and not only a break
 _SURE = 0.25  # a tempo with more usual support is revised only to one that it can be taken for
 _SMALL_STEP, _NEAR = 0.15, 0.04
 _OCTAVES, _SIMPLE_RATIOS = np.log([2, 3, 4]), np.log([3 / 2, 4 / 3])
@@ -34,14 +34,15 @@ _OCTAVES, _SIMPLE_RATIOS = np.log([2, 3, 4]), np.log([3 / 2, 4 / 3])
 def sensed(rows: Record, since_s: float) -> F64:
     """The network's logit of each kind of change, as far as it came in the last ``since_s``."""
     fresh = softmax(rows[0].ages)[: max(round((since_s - _HEARD_S) / AGE_STEP_S), 0)].sum()
-    return np.maximum(np.minimum(rows[0].changes, 4) + np.log(fresh + 0.001), -6)
+    logits: F64 = np.minimum(rows[0].changes, 4) + np.log(fresh + 0.001)
+    return np.maximum(logits, -6)
 
 
 @kernel
 def list_moves(
     sections: Record, kinds: I64, rows: Record, since_s: float, moves: I64, out: Record
 ) -> int:
-    """Fill ``moves`` as ``fill_transitions`` takes them, and ``out`` with signs. Return how many."""
+    """Fill ``moves`` for ``fill_transitions``, and ``out`` with their signs. Return how many."""
     count, ages, sense = 0, softmax(rows[0].ages), sensed(rows, since_s) / 2
     for i, old in enumerate(sections):
         for j, new in enumerate(sections):
@@ -82,20 +83,19 @@ def _between(signs: Record, old: Record, bits: int, step: float, sense: F64) -> 
 
 
 @kernel
-def _sides(signs: Record, old: Record, new: Record, ages: F64, since_s: float) -> None:
+def _sides(signs: Record, old: Record, new: Record, ages: F32, since_s: float) -> None:
     """How long and how well the old section has held, and how surely the new one can be named."""
-    signs.tenure, signs.long_tenure = (
-        np.log(min(since_s + 1, 30) / 15),
-        np.log(max(since_s / 45, 1)),
-    )
+    signs.tenure = np.log(min(since_s + 1, 30) / 15)
+    signs.long_tenure = np.log(max(since_s / 45, 1))
     signs.held, signs.steadiness = log_share(old.usual[READ]), old.usual[IN_TIME] - 0.6
     signs.unrest, signs.novelty = old.usual[SENSE] - 1, max(old.now[MISFIT], 0)
     signs.strangeness = max(old.past[:, MISFIT].mean(), 0)
     now, is_new = new.now, 1 - new.is_known
     signs.known, signs.recall = new.is_known, new.is_known * -now[MISFIT]
     signs.unread, signs.visited = 1 - now[READ], is_new * np.log1p(new.learnt_steps / 25)
-    counted_s = min(_COUNTED_BARS * 60 * new.beats / new.bpm, _COUNTED_S) if new.bpm else _FREE_S
-    young = np.maximum(1 - AGE_STEP_S / counted_s * np.arange(ages.size), 0)
-    signs.uncounted = is_new * 4 * np.sum(ages * young)
+    side, bars, most_s = (new, *_COUNTED) if new.bpm else (old, *_BROKEN_OFF)
+    counted = min(bars * 60 * side.beats / max(side.bpm, 1), most_s) / AGE_STEP_S + 1e-6
+    signs.uncounted = is_new * 4 * np.sum(ages * np.maximum(1 - np.arange(ages.size) / counted, 0))
+    signs.counted = is_new * np.log(ages[max(int(counted - 0.5), 0) :].sum() + 0.003)
     signs.named_tempo, signs.named_bar = log_share(now[IN_TEMPI]), is_new * log_share(now[IN_BARS])
     signs.named_split = (now[IN_TIME] > 0) * log_share(now[IN_SPLITS])

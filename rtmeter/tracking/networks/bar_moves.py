@@ -1,4 +1,4 @@
-"""How the count of a bar goes from beat to beat: for the bar filter, its training and ``analyze``."""
+"""How the count of a bar goes from beat to beat: live, offline and in training."""
 
 from collections.abc import Sequence
 from typing import Any

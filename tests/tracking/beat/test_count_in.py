@@ -55,6 +55,14 @@ def test_a_count_in_gives_the_next_songs_beats_from_the_first(way):
     assert np.all(np.array(counted) >= uncounted)
 
 
+def test_a_bright_metronome_locks_and_its_new_tempo_is_a_modulation():
+    clicks_s = [*np.arange(0.1, 16, 0.5), *np.arange(16.1, 32, 0.6)]
+    events = hear(with_sticks(np.zeros(33 * RATE), clicks_s))
+    assert "locked" in column(only(events, "state", 0, 6), "state")
+    (change,) = only(events, "modulation")
+    assert (change["type"], change["at"]) == ("TM", pytest.approx(16.1, abs=1.5))
+
+
 def test_a_count_in_with_no_band_stops_again():
     events = hear(with_sticks(np.zeros(20 * RATE), [2, 2.5, 3, 3.5]))
     start, end = only(events, "song")

@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 
 from rtmeter import analyze, load_config
+from rtmeter.dj.entry import Tags
+from rtmeter.dj.profile import profile_from
+from rtmeter.offline.input import listen
 from rtmeter.synth.pieces import Section
 from tests.tracking.listening import LISTENERS, RATE, column, hear, only, play, scores
 from tests.tracking.loops import applause, hum, talk
@@ -86,6 +89,15 @@ def test_a_steep_ritardando_is_no_modulation(bpm, end_bpm, bars, seed, mode):
     groove = Section(bpm=bpm, bars=10, style="rock")
     audio = play(groove, replace(groove, end_bpm=end_bpm, bars=bars), seed=seed).audio
     assert not only(LISTENERS[mode](np.pad(audio, (0, 3 * RATE))), "modulation")
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_held_chord_before_the_drums_has_no_metre_and_no_grid(seed):
+    groove = Section(bpm=140, bars=16, style="dance")
+    piece = play(replace(groove, bars=5, texture="pad"), groove, seed=seed)
+    entry = profile_from(listen(piece.audio, RATE), Tags(), load_config()).entry
+    assert not entry.changes and entry.bpm == pytest.approx(140, abs=0.1)
+    assert entry.markers[0][0] == pytest.approx(piece.beats_s[20], abs=0.05)
 
 
 def test_analyze_lists_the_songs_of_a_set_and_gives_the_talk_no_metre():
