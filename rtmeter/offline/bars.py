@@ -27,6 +27,7 @@ _BARS = [max(length, 1) for length, place, _ in _STATES if not place]
 _BAR_STATE = [STATES.index(state[:2]) for state in _STATES[:-1]]
 _IS_COMPOUND = [divisions[:1] == (3,) for divisions in DIVISIONS]
 _USUAL_STEPS = round(20 / STEP_S)
+_INTRO_SHARE = 0.8  # of the onsets that follow, which a soft intro may be expected to have
 
 
 @dataclass(frozen=True, slots=True)
@@ -109,9 +110,10 @@ def _sounding(heard: Observations, times_s: F64, config: Config) -> F64:
     peaks = heard.flux * (heard.power > config.tracker.silent_power)
     peaks = maximum_filter1d(peaks, round(LULL_S * FRAME_HZ))
     peaks = peaks[::STEP_FRAMES]
-    origins = _USUAL_STEPS // 2 - 1, -(_USUAL_STEPS // 2)
-    usual = np.max(
-        [median_filter(peaks, _USUAL_STEPS, mode="constant", origin=x) for x in origins], 0
+    before, after = (
+        median_filter(peaks, _USUAL_STEPS, mode="constant", origin=origin)
+        for origin in (_USUAL_STEPS // 2 - 1, -_USUAL_STEPS // 2)
     )
+    usual = np.maximum(before, _INTRO_SHARE * after)
     shares = np.minimum(peaks / (2 * config.pulse.faintest_onsets * usual + 1e-6), 1) ** 2
     return np.asarray(np.interp(times_s / STEP_S, range(len(shares)), shares))

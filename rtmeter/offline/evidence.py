@@ -29,8 +29,9 @@ def evidence_of(
         metergram.push(channels[:, frames])
         songs.bar_s, bpm = metre.bar_s or songs.bar_s, metre.bpm and rates_bpm.item(beat)
         songs.hear(step * STEP_S, heard.frames[frames][-1], heard.power[frames].mean(), 1)
+        music = min(4 * songs.music, 1)  # less will do, since a free reading has lasted
         row[0] = (
-            *(bpm or 0, confidences[beat], network.metred, songs.music, songs.ending),
+            *(bpm or 0, confidences[beat], network.metred, music, songs.ending),
             *(network.tempi, bars.length_shares[beat], bars.division_shares[beat]),
             *(network.change_logits, network.age_logits, metergram.recent, False),
         )

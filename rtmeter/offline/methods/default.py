@@ -34,6 +34,8 @@ def segment(heard: Observations, beats: Beats, bars: Bars, config: Config) -> Se
     metres = {run: _metre_of(beats, bars, *run) for run in pairwise(_edges(beats, bars))}
     least_s = {False: settings.shortest_free_s, True: settings.shortest_s}
     runs = [run for run, x in metres.items() if np.ptp(times_s[[*run]]) >= least_s[bool(x.bpm)]]
+    ended = runs[-1][1] if runs else end
+    runs = runs[:1] + [new for old, new in pairwise(runs) if metres[old].changes_to(metres[new])]
     runs = runs or [max(metres, key=lambda run: run[1] - run[0])]
     firsts = np.array([0, *(first for first, _ in runs[1:])])
     steps_s = STEP_S * np.arange(1, len(heard.metre.tempi) + 1)
@@ -46,25 +48,27 @@ def segment(heard: Observations, beats: Beats, bars: Bars, config: Config) -> Se
         hmm.advance(reading, row, since_s.item(step))
     entered, states = posteriors(hmm)
     chances, edges, gaps = {0: 1.0}, set[int](), set[int]()
-    for before, run in pairwise(runs):
-        steps = slice(*np.searchsorted(steps_s, times_s[run[0]] + np.array([0, _HEARD_S])))
-        shorter_s = min(_USUAL_S, *np.ptp(times_s[np.array([before, run])], 1))
+    for before, first, last in zip(firsts, firsts[1:].tolist(), [*firsts[2:], ended], strict=False):
+        steps = slice(*np.searchsorted(steps_s, times_s[first] + np.array([0, _HEARD_S])))
+        shorter_s = min(_USUAL_S, *np.diff(times_s[[before, first, last]]))
         log_odds = logit(entered[steps].sum().clip(1e-9, 1 - 1e-9)) + settings.hindsight_odds
         log_odds += settings.lasting_weight * math.log(shorter_s / _USUAL_S)
-        chances[run[0]] = expit(log_odds).item()
-        edges |= {run[0]} if log_odds > config.tracker.caution else set()
+        chances[first] = expit(log_odds).item()
+        edges |= {first} if log_odds > config.tracker.caution else set()
     for first, last in (run for run, metre in metres.items() if not metre.bpm):
-        old, new = (np.searchsorted(firsts, beat, "right").item() - 1 for beat in (first - 1, last))
+        near_s = times_s[[first, last]] + [-settings.shortest_s, settings.shortest_s]
+        old, new = (metres[runs[i]] for i in np.searchsorted(times_s[firsts[1:]], near_s))
         steps = slice(*np.searchsorted(steps_s, times_s[[first, last]]))
         is_over = states[steps, NO_MUSIC].max(initial=0) > 0.5
-        is_over |= is_pause[steps].any() and metres[runs[old]].is_unrelated_to(metres[runs[new]])
+        is_over |= is_pause[steps].any() and old.is_unrelated_to(new)
         if is_over if first > 0 and last < end else times_s[last] - times_s[first] >= least_s[True]:
             gaps |= {first, last}
-            edges -= {firsts.item(new)}
+            edges = {edge for edge in edges if not near_s[0] < times_s[edge] < near_s[1]}
     spans = []
     for first, last in pairwise(sorted({0, *edges, *gaps, end})):
         metre, sure = _metre_of(beats, bars, first, last), chances.get(first, 1.0)
-        early, late = (_drift(beats.periods_s[first:last][::way], metre) for way in (1, -1))
+        periods_s = beats.periods_s[first:last][bars.lengths[first:last] > 0]
+        early, late = (_drift(periods_s[::way], metre) for way in (1, -1))
         is_gap = not metre.bpm and (first == 0 or last == end or {first, last} <= gaps)
         span_s = times_s.item(first), times_s.item(last)
         spans.append(Span(*span_s, metre.meter(""), sure, (early, late), is_gap))

@@ -12,6 +12,7 @@ from rtmeter.tracking.features.frame import ACCENTS, CHORD_CHANGE, MUSIC, PEOPLE
 _LAG_S = 0.5  # from the start or the end of music to the accent network's saying so
 _LONGEST_INTRO_S = 30.0
 _STILL_CHORD = 0.05
+_RETURN_SHARE = 0.05  # ``music`` rises this much a step at most: the beat takes time to come back
 _MUSIC_SHARE = 0.15  # of what ends a song, that one step of music takes back
 _POWER_RATE, _USUAL_RATE = 0.8, 0.03  # each step
 
@@ -40,11 +41,12 @@ class Songs:
         tremolo sounds like people, but its chord stands still.
         """
         settings, accents = self._settings, frame[ACCENTS]
-        self.music, people = accents.item(MUSIC), accents.item(PEOPLE)
+        music, people = accents.item(MUSIC), accents.item(PEOPLE)
+        self.music = min(music, self.music + _RETURN_SHARE)
         people *= min(frame.item(CHORD_CHANGE) / _STILL_CHORD, 1)
         self._sound_s = now_s if power > settings.silent_power else self._sound_s
         is_dead = now_s - self._sound_s >= LULL_S
-        is_heard = self.music > 0.5 and not is_dead
+        is_heard = music > 0.5 and not is_dead
         self._power += _POWER_RATE * (power - self._power)
         self._usual_power += _USUAL_RATE * is_heard * (power - self._usual_power)
         is_loud = self._power > self._usual_power * 10 ** (settings.hum_below_db / 10)
@@ -58,7 +60,9 @@ class Songs:
         rest_s = min(settings.rest_bars * self.bar_s + _LAG_S, settings.coast_s)
         share = settings.silent_share if self._is_silent else settings.quiet_share
         longest_s = max(settings.coast_s * share, rest_s)
-        self.ending = STEP_S * max((2 * people - 1) / settings.people_s, 1 / longest_s)
+        # The song's end is acted on a step after the HMM has heard it.
+        people_s, longest_s = (max(x - STEP_S, STEP_S) for x in (settings.people_s, longest_s))
+        self.ending = STEP_S * max((2 * people - 1) / people_s, 1 / longest_s)
         if not self._pause_s:
             self._stopped_s = now_s - _LAG_S
         self._pause_s, self._began_s = min(self._pause_s + STEP_S, 2 * settings.pause_s), now_s

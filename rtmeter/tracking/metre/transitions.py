@@ -27,7 +27,7 @@ _COUNTED = 1.75, 3.6  # the bars that it takes to be sure of a new one, and the 
 _BROKEN_OFF = 3.0, 7.6  # the same, to be sure that there is no metre, and not only a break
 _SURE = 0.25  # a tempo with more usual support is revised only to one that it can be taken for
 _SMALL_STEP, _NEAR = 0.15, 0.04
-_OCTAVES, _SIMPLE_RATIOS = np.log([2, 3, 4]), np.log([3 / 2, 4 / 3])
+_OCTAVES, _SIMPLE_RATIOS = np.log([2, 4]), np.log([3 / 2, 4 / 3, 3])
 
 
 @kernel
