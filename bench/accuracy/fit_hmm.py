@@ -200,7 +200,10 @@ def main() -> None:
         write_fitted(section, asdict(getattr(fitted, section)))
     scores = cross_validate(problem, tracks)
     columns = ["beat_f", "downbeat_f", "live_f", "change_f05", "delay_s", "delay_back_s", "type"]
-    print(markdown("Set", by_group(tracks, scores), [*columns, "pfm", "false_per_min"]))
+    for count in sorted({len(tracks) // len(args.speeds), len(tracks)}):
+        title = "Set" if count * len(args.speeds) == len(tracks) else "Set, at all speeds"
+        table = by_group(tracks[:count], scores[:count])
+        print(markdown(title, table, [*columns, "pfm", "false_per_min"]), end="\n\n")
 
 
 if __name__ == "__main__":
