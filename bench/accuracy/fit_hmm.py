@@ -14,7 +14,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from bench.accuracy import gradient
-from bench.accuracy.generated import example_of, piece_of
+from bench.accuracy.pieces import piece_of
 from bench.accuracy.teacher import Lesson, lesson_of
 from bench.accuracy.tracks import (
     FOLDS,
@@ -28,7 +28,6 @@ from bench.accuracy.tracks import (
     score_tracks,
     write_fitted,
 )
-from bench.training.examples import Examples
 from dsp_kernels.metre import ENTERED, PRESENT
 from rtmeter import load_config
 from rtmeter.configuration import Config
@@ -184,6 +183,8 @@ def generated_tracks(args: argparse.Namespace) -> list[Track]:
         return [Track(GENERATED, *piece_of(number)) for number in range(args.pieces)]
 
     def examples() -> list[Track]:
+        from bench.accuracy.examples import Examples, example_of  # only these need PyTorch
+
         made = Examples(args.clips)
         return [Track(GENERATED, *example_of(made, number)) for number in range(args.examples)]
 

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from bench.accuracy.fit_hmm import GENERATED, Problem
-from bench.accuracy.generated import piece_of
+from bench.accuracy.pieces import piece_of
 from bench.accuracy.teacher import Teacher
 from bench.accuracy.tracks import Track, follow
 from rtmeter import load_config
