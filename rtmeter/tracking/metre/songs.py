@@ -58,7 +58,8 @@ class Songs:
             self.has_paused &= self._pause_s > 0
             return
         rest_s = min(settings.rest_bars * self.bar_s + _LAG_S, settings.coast_s)
-        share = settings.silent_share if self._is_silent else settings.quiet_share
+        is_silent = self._is_silent or self._sound_s < now_s
+        share = settings.silent_share if is_silent else settings.quiet_share
         longest_s = max(settings.coast_s * share, rest_s)
         # The song's end is acted on a step after the HMM has heard it.
         people_s, longest_s = (max(x - STEP_S, STEP_S) for x in (settings.people_s, longest_s))
