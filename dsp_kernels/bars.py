@@ -13,6 +13,7 @@ BANDS, NOTES, LEVELS, CHANGE, CHROMA, ACCENTS = 24, 0, 24, 48, 56, 80
 VIEWS = (0, 96, 192, 204, 216, 228)
 FLOORS = (0.25, 0.5, 0.03, 0.05, 0.05)
 PORTRAIT = VIEWS[-1]
+MISS_BEATS = 16
 _ONSET_FRAMES = 0.75  # how long after a note the frames show it
 _FIRST_LAGS = 48 + 24 + 8 + 12
 LEVEL_LAGS, DESCRIPTION = _FIRST_LAGS + LAGS + 1, _FIRST_LAGS + 5 * (LAGS + 1) + 5 * 12 + 2
@@ -134,3 +135,18 @@ def filter_bars(belief: F64, moves: F64, shares: F64, logits: F64) -> float:
     for state in range(belief.size):
         belief[state] = after[state] / evidence
     return float(np.log(evidence))
+
+
+@kernel
+def trust_accent(belief: F64, misses: F64, say: float, trusted_miss: float, chance: float) -> None:
+    """Add up to ``say`` to the log odds of place 0 in each row of ``belief``, and keep its sum.
+
+    It has less say in a row that ``misses``: the running mean of how far its place 0 has been from
+    the accent's own ``chance`` of a downbeat.
+    """
+    for length, places in enumerate(belief):
+        share = places.sum()
+        places[0] *= np.exp(say * np.exp(-((misses[length] / trusted_miss) ** 2)))
+        places /= places.sum() + 1e-300
+        misses[length] += (abs(places[0] - chance) - misses[length]) / MISS_BEATS
+        places *= share

@@ -3,9 +3,10 @@
 import numpy as np
 
 from dsp_kernels.jit import F32, I8, kernel
-from dsp_kernels.simd import LANES, load, spread, store
+from dsp_kernels.simd import LANES, add_pairs, as_floats, load, no_sums, spread, store
 
 TILE = 3 * LANES
+LARGEST_INPUT = 32_000  # a sum of 500 of them, times a byte, fits in four bytes
 
 
 @kernel
@@ -13,20 +14,27 @@ def byte_dense(weights: I8, affine: F32, x: F32, out: F32) -> None:
     """``out = scale * (x @ weights) + bias``, with weights of one byte, which stay in the cache.
 
     The outputs come in tiles of TILE. For each in turn, ``weights`` has ``x.size`` rows, and
-    ``affine`` has a row of scales and a row of biases.
+    ``affine`` has a row of scales and a row of biases. ``x`` is rounded to two bytes and taken in
+    pairs, so each two rows of weights are interleaved.
     """
+    largest, rounded = np.float32(1e-6), np.empty(x.size, np.int16)
+    for i in range(x.size):
+        largest = max(largest, abs(x[i]))
+    step = largest / np.float32(LARGEST_INPUT)
+    for i in range(x.size):
+        rounded[i] = np.int32(np.rint(x[i] / step))
+    pairs = rounded.view(np.int32)
     for tile in range(out.size // TILE):
-        a = b = c = spread(0.0)
-        for i in range(x.size):
-            at, value = (tile * x.size + i) * TILE, spread(x[i])
-            a += value * load(weights, at)
-            b += value * load(weights, at + LANES)
-            c += value * load(weights, at + 2 * LANES)
+        a = b = c = no_sums()
+        for i in range(pairs.size):
+            at = (tile * x.size + 2 * i) * TILE
+            a = add_pairs(a, weights, at, pairs[i])
+            b = add_pairs(b, weights, at + 2 * LANES, pairs[i])
+            c = add_pairs(c, weights, at + 4 * LANES, pairs[i])
         for part, sums in enumerate((a, b, c)):
             at = 2 * tile * TILE + part * LANES
-            store(
-                out, tile * TILE + part * LANES, sums * load(affine, at) + load(affine, at + TILE)
-            )
+            scaled = as_floats(sums) * spread(step) * load(affine, at)
+            store(out, tile * TILE + part * LANES, scaled + load(affine, at + TILE))
 
 
 @kernel

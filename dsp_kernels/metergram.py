@@ -1,4 +1,4 @@
-"""One frame of the metergram (Quinton): Fourier spectrum times autocorrelation."""
+"""Frames of the metergram (Quinton): Fourier spectrum times autocorrelation."""
 
 import numpy as np
 from rocket_fft import c2r, r2c
@@ -6,56 +6,76 @@ from rocket_fft import c2r, r2c
 from dsp_kernels.jit import F32, I64, kernel
 
 FFT_SIZE = 1024
+ONE = np.uint32(1)
 
 
 @kernel
-def _peak(values: F32, low: float, high: float) -> float:
+def _peak(values: F32, low: float, high: float) -> np.float32:
     """The highest point of the line through ``values``, between two fractional places."""
-    best = 0.0
-    for at in (low, high):
-        i = int(at)
-        best = max(best, values[i] + (at - i) * (values[i + 1] - values[i]))
-    for i in range(int(low) + 1, int(high) + 1):
-        best = max(best, values[i])
-    return best
+    first, last = np.uint32(low), np.uint32(high)
+    best = values[first] + np.float32(low - first) * (values[first + ONE] - values[first])
+    best = max(best, values[last] + np.float32(high - last) * (values[last + ONE] - values[last]))
+    while first < last:
+        first = np.uint32(first + ONE)
+        best = max(best, values[first])
+    return max(best, np.float32(0))
 
 
 @kernel
-def metergram_frame(onsets: F32, window: F32, edges: F32, out: F32) -> float:
-    """Fill ``out`` with a frame that sums to 1, and return its entropy, from 0 to 1.
+def metergram_frames(signals: F32, windows: F32, edges: F32, out: F32) -> None:
+    """For each row of ``signals`` and ``windows``, fill one of ``out`` with a frame that sums to 1.
 
     ``edges`` bound the bins, in cycles a frame. The window's mean is taken out first, and negative
-    autocorrelation counts as none. ``onsets`` and the longest lag must fit in ``FFT_SIZE``.
+    autocorrelation counts as none. A signal and the longest lag must fit in ``FFT_SIZE``. The FFTs
+    of several rows run side by side in the vector unit.
     """
-    padded, axes = np.zeros(FFT_SIZE, np.float32), np.zeros(1, np.int64)
-    mean = area = np.float32(0)
-    for i in range(window.size):
-        mean += onsets[i] * window[i]
-        area += window[i]
-    for i in range(window.size):
-        padded[i] = (onsets[i] - mean / area) * window[i]
-    bins = np.empty(FFT_SIZE // 2 + 1, np.complex64)
+    rows, size = windows.shape
+    padded, axes = np.zeros((rows, FFT_SIZE), np.float32), np.ones(1, np.int64)
+    for row in range(rows):
+        mean = area = np.float32(0)
+        for i in range(size):
+            mean += signals[row, i] * windows[row, i]
+            area += windows[row, i]
+        for i in range(size):
+            padded[row, i] = (signals[row, i] - mean / area) * windows[row, i]
+    bins = np.empty((rows, FFT_SIZE // 2 + 1), np.complex64)
     r2c(padded, bins, axes, True, 1.0, 1)
-    parts, magnitudes, total = bins.view(np.float32), np.empty(bins.size, np.float32), 0.0
-    for k in range(bins.size):
-        parts[2 * k], parts[2 * k + 1] = parts[2 * k] ** 2 + parts[2 * k + 1] ** 2, 0
-        magnitudes[k] = np.sqrt(parts[2 * k])
+    parts, magnitudes = bins.reshape(-1).view(np.float32), np.empty(bins.shape, np.float32)
+    flat = magnitudes.reshape(-1)
+    for k in range(flat.size):
+        power = parts[2 * k] ** 2 + parts[2 * k + 1] ** 2
+        parts[2 * k], parts[2 * k + 1], flat[k] = power, 0, np.sqrt(power)
     c2r(bins, padded, axes, False, 1.0, 1)
-    for b in range(out.size):
-        low, high = float(edges[b]), float(edges[b + 1])
-        out[b] = _peak(magnitudes, low * FFT_SIZE, high * FFT_SIZE) * _peak(
-            padded, 1 / high, 1 / low
-        )
-        total += out[b]
-    if total < 1e-12:
-        out[:] = 1 / out.size
-        return 1.0
+    for row in range(rows):
+        frame, spectrum, lags, total = out[row], magnitudes[row], padded[row], np.float32(0)
+        for b in range(frame.size):
+            low, high = float(edges[b]), float(edges[b + 1])
+            frame[b] = _peak(spectrum, low * FFT_SIZE, high * FFT_SIZE)
+            frame[b] *= _peak(lags, 1 / high, 1 / low)
+            total += frame[b]
+        for b in range(frame.size):
+            frame[b] = frame[b] / total if total >= 1e-12 else 1 / frame.size
+
+
+@kernel
+def metergram_step(
+    new: F32, sources: I64, signals: F32, windows: F32, edges: F32, out: F32
+) -> float:
+    """Slide ``new[sources]`` into ``signals``, and fill ``out`` with their frames.
+
+    Return the entropy of the last, from 0 to 1.
+    """
+    count = new.shape[1]
+    for row, signal in enumerate(signals):
+        for i in range(signal.size - count):
+            signal[i] = signal[i + count]
+        for i in range(count):
+            signal[signal.size - count + i] = new[sources[row], i]
+    metergram_frames(signals, windows, edges, out)
     entropy = 0.0
-    for b in range(out.size):
-        out[b] /= total
-        if out[b] > 0:
-            entropy -= out[b] * np.log(out[b])
-    return entropy / float(np.log(out.size))
+    for share in out[-1]:
+        entropy -= share * np.log(share) if share > 0 else 0
+    return entropy / float(np.log(out.shape[1]))
 
 
 @kernel

@@ -16,12 +16,17 @@ from numpy.typing import NDArray
 
 LANES = 16
 Lanes = Any
+Sums = Any  # as many whole numbers
 
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _FUSE = ("contract",)
 _LanesType: Any = type("_LanesType", (types.Type,), {"__module__": __name__})
 _LANES = _LanesType("Lanes")
 register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOATS))
+_WHOLES = ir.VectorType(ir.IntType(32), LANES)
+_SumsType: Any = type("_SumsType", (types.Type,), {"__module__": __name__})
+_SUMS = _SumsType("Sums")
+register_model(_SumsType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _WHOLES))
 
 
 def _is_flat(array: Any, *kinds: Any) -> bool:
@@ -71,6 +76,37 @@ def _total(typing: Any, value: Any) -> Any:
     return types.float32(_LANES), build
 
 
+def _no_sums(typing: Any) -> Any:
+    return _SUMS(), lambda context, builder, signature, args: _WHOLES(None)
+
+
+def _add_pairs(typing: Any, sums: Any, weights: Any, index: Any, pair: Any) -> Any:
+    """Add to each sum two bytes of ``weights`` times the two halves of ``pair``.
+
+    Written so, it is one instruction for eight sums on x86.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bytes_, halves, wide = (ir.VectorType(ir.IntType(n), 2 * LANES) for n in (8, 16, 32))
+        address = _address(context, builder, weights, args[1], args[2])
+        read = builder.load(builder.bitcast(address, bytes_.as_pointer()), align=1)
+        pairs = builder.insert_element(_WHOLES(None), args[3], ir.IntType(32)(0))
+        pairs = builder.bitcast(builder.shuffle_vector(pairs, pairs, _WHOLES(None)), halves)
+        products = builder.mul(builder.sext(read, wide), builder.sext(pairs, wide))
+        even, odd = (
+            builder.shuffle_vector(products, products, _WHOLES([*range(first, 2 * LANES, 2)]))
+            for first in (0, 1)
+        )
+        return builder.add(args[0], builder.add(even, odd))
+
+    typed = _SUMS(_SUMS, weights, types.intp, types.int32)
+    return (typed, build) if _is_flat(weights, types.int8) else None
+
+
+def _as_floats(typing: Any, sums: Any) -> Any:
+    return _LANES(_SUMS), lambda context, builder, signature, args: builder.sitofp(*args, _FLOATS)
+
+
 def _define(function: Callable[[Any, Any], Any], instruction: str) -> None:
     def typed(typing: Any, a: Any, b: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -86,6 +122,9 @@ load = cast(Callable[[NDArray[np.float32] | NDArray[np.int8], int], Lanes], intr
 store = cast(Callable[[NDArray[np.float32], int, Lanes], None], intrinsic(_store))
 spread = cast(Callable[[float | np.float32], Lanes], intrinsic(_spread))
 total = cast(Callable[[Lanes], np.float32], intrinsic(_total))
+no_sums = cast(Callable[[], Sums], intrinsic(_no_sums))
+add_pairs = cast(Callable[[Sums, NDArray[np.int8], int, np.int32], Sums], intrinsic(_add_pairs))
+as_floats = cast(Callable[[Sums], Lanes], intrinsic(_as_floats))
 _define(operator.add, "fadd")
 _define(operator.iadd, "fadd")
 _define(operator.sub, "fsub")

@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
+from dsp_kernels.network import accent_step
 from rtmeter import Tracker, load_config
 from rtmeter.cli.main import main
 from rtmeter.configuration.charts import Chart
 from rtmeter.setlists.take_cache import read_take
 from rtmeter.tracking.features.frame import FEATURES, MUSIC, OUTPUTS, PEOPLE
 from rtmeter.tracking.networks import weights
-from rtmeter.tracking.networks.accents import Accents
 
 FOLDER = Path(__file__).parent / "released"
 
@@ -52,7 +52,7 @@ def test_an_accent_network_of_format_1_hears_music_in_everything(monkeypatch):
     old = weights.read_weights(FOLDER / "accents-1.npz")
     monkeypatch.setattr(weights, "load_weights", lambda name: old)
     heard = np.zeros(OUTPUTS, np.float32)
-    Accents(np.zeros(FEATURES, np.float32), heard).step()
+    accent_step(np.zeros(FEATURES, np.float32), *weights.recurrent_network("accents"), heard)
     assert heard[:5] == pytest.approx(expit(np.linspace(-2, 2, 21)[:5]), abs=1e-3)
     assert heard[MUSIC] > 0.95 and heard[PEOPLE] < 0.05
 

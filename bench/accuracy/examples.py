@@ -6,14 +6,15 @@ import numpy as np
 
 from bench.training.examples import Example, Examples
 from bench.training.material import DIVISIONS
+from dsp_kernels.network import accent_step
 from rtmeter.evaluation.annotations import Annotations, Section
 from rtmeter.tracking.features.autocorrelation import STEP_FRAMES, Autocorrelation
 from rtmeter.tracking.features.frame import ACCENTS_AT, FEATURES, FRAME_HZ, OUTPUTS
 from rtmeter.tracking.features.superflux import GROUPS
 from rtmeter.tracking.metre.belief import Belief
 from rtmeter.tracking.metre.classes import classify
-from rtmeter.tracking.networks.accents import Accents
 from rtmeter.tracking.networks.metre import MetreOutputs, MetreReader
+from rtmeter.tracking.networks.weights import recurrent_network
 from rtmeter.tracking.observations import Observations
 
 _LENGTH_S = 44
@@ -21,17 +22,11 @@ _KINDS = ("made", "take", "made", "take", "song", "made", "loop", "take")
 
 
 def _observed(example: Example) -> Observations:
-    count, row = len(example.flux), np.zeros(ACCENTS_AT + OUTPUTS, np.float32)
+    count = len(example.flux)
     rows = np.hstack([example.features, example.chroma, np.zeros((count, OUTPUTS), "f4")])
-    accents, lags, reader = (
-        Accents(row[:FEATURES], row[ACCENTS_AT:]),
-        Autocorrelation(),
-        MetreReader(),
-    )
-    for each in rows:
-        row[:] = each
-        accents.step()
-        each[:] = row
+    network, lags, reader = recurrent_network("accents"), Autocorrelation(), MetreReader()
+    for row in rows:
+        accent_step(row[:FEATURES], *network, row[ACCENTS_AT:])
     steps = []
     for step in rows.reshape(count // STEP_FRAMES, STEP_FRAMES, -1):
         lags.push(step)

@@ -8,7 +8,7 @@ from scipy.fft import rfft
 from scipy.special import entr
 
 from dsp_kernels.jit import F32, F64
-from dsp_kernels.metergram import metergram_frame
+from dsp_kernels.metergram import metergram_frames
 from rtmeter.tracking.features.frame import FRAME_HZ
 
 BINS_PER_OCTAVE = 100
@@ -46,10 +46,12 @@ def spectra_of(flux: F32) -> Spectra:
     edges_bpm = RATES_BPM[0] * 2 ** ((np.arange(RATES_BPM.size + 1) - 0.5) / BINS_PER_OCTAVE)
     edges = (edges_bpm / 60 / FRAME_HZ).astype(np.float32)
     metergram = np.empty((len(frames), RATES_BPM.size), np.float32)
-    for row, out in enumerate(metergram):
-        metergram_frame(padded[row * _HOP_FRAMES :][: window.size], window, edges, out)
-    batches = (frames[first : first + _BATCH] for first in range(0, len(frames), _BATCH))
-    return Spectra(metergram, np.concatenate([_entropy(batch, window) for batch in batches]))
+    entropy, windows = np.empty(len(frames)), np.tile(window, (_BATCH, 1))
+    for first in range(0, len(frames), _BATCH):
+        batch, rows = frames[first : first + _BATCH].copy(), slice(first, first + _BATCH)
+        metergram_frames(batch, windows[: len(batch)], edges, metergram[rows])
+        entropy[rows] = _entropy(batch, window)
+    return Spectra(metergram, entropy)
 
 
 def _entropy(frames: F32, window: F32) -> F64:

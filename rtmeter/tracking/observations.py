@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp_kernels.jit import F32
-from rtmeter.tracking.features.frame import ACCENTS, FRAME_COLUMNS, FRAME_HZ
+from rtmeter.tracking.features.frame import ACCENTS, FRAME_COLUMNS
 from rtmeter.tracking.networks.metre import MetreOutputs
-from rtmeter.tracking.observer import Observer
+from rtmeter.tracking.observer import Observer, Reading
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,8 +33,7 @@ def hear_through(chunks: Iterable[F32], samplerate: int) -> Observations:
     """Hear chunks of (frames, channels). An hour of audio leaves about 135 MB."""
     observer, blank = Observer(samplerate), MetreOutputs.blank()
     frames, levels, steps = bytearray(), bytearray(), [bytearray() for _ in blank]
-    for hop in _hops(chunks, samplerate):
-        frame, power, reading = observer.push(hop)
+    for frame, power, reading in _frames(observer, chunks):
         frames += frame.data
         levels += struct.pack("2f", power, observer.flux)
         for data, values in zip(steps, reading.metre, strict=True) if reading else ():
@@ -48,12 +47,14 @@ def hear_through(chunks: Iterable[F32], samplerate: int) -> Observations:
     return Observations(table(frames, FRAME_COLUMNS), powers, flux, metre)
 
 
-def _hops(chunks: Iterable[F32], samplerate: int) -> Iterator[F32]:
-    """Copies of the audio, cut where the tracker cuts it."""
-    held, frames, size = np.empty((0, 1), np.float32), 0, samplerate // FRAME_HZ
+def _frames(
+    observer: Observer, chunks: Iterable[F32]
+) -> Iterator[tuple[F32, float, Reading | None]]:
+    filled = 0
     for chunk in chunks:
-        held = np.ascontiguousarray(np.concatenate([held, chunk] if len(held) else [chunk]))
-        while size <= len(held):
-            yield held[:size]
-            held, frames = held[size:], frames + 1
-            size = (frames + 1) * samplerate // FRAME_HZ - frames * samplerate // FRAME_HZ
+        hop, start = observer.hop(chunk.shape[1]), 0
+        while (end := start + observer.hop_size - filled) <= len(chunk):
+            hop[filled : observer.hop_size], start, filled = chunk[start:end], end, 0
+            yield observer.push()
+        hop[filled : filled + len(chunk) - start] = chunk[start:]
+        filled += len(chunk) - start

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dsp_kernels.binding import bind
 from dsp_kernels.jit import F32
 from rtmeter.tracking.features.autocorrelation import STEP_FRAMES, Autocorrelation
-from rtmeter.tracking.features.frame import ACCENTS_AT, INPUTS
-from rtmeter.tracking.features.frontend import Frontend
-from rtmeter.tracking.features.metergram import CHANNELS, channels_of
+from rtmeter.tracking.features.frame import FRAME_HZ
+from rtmeter.tracking.features.frontend import frontend_at, hear_hop
 from rtmeter.tracking.features.superflux import GROUPS
-from rtmeter.tracking.networks.accents import Accents
 from rtmeter.tracking.networks.metre import MetreOutputs, MetreReader
+from rtmeter.tracking.networks.weights import recurrent_network
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,33 +23,33 @@ class Reading:
 
 
 class Observer:
+    """Fill ``hop_size`` rows of the ``hop``, and ``push``. ``flux`` is the last frame's."""
+
     def __init__(self, samplerate: int) -> None:
-        self._row = np.zeros(INPUTS, np.float32)
-        self._frame = self._row[GROUPS:]
-        self._frontend = Frontend(samplerate, self._row[:ACCENTS_AT])
-        self._accents = Accents(self._frontend.features, self._row[ACCENTS_AT:])
-        self._autocorrelation = Autocorrelation()
-        self._metre = MetreReader()
-        self._rows = np.zeros((STEP_FRAMES, INPUTS), np.float32)
-        self._filled = 0
-        self._flux = np.zeros(STEP_FRAMES, np.float32)
-        self._reading = Reading(np.zeros((CHANNELS, STEP_FRAMES), np.float32), self._metre.outputs)
+        self._frontend = front = frontend_at(samplerate, recurrent_network("accents"))
+        self._hear = bind(hear_hop, front, int, int)
+        self._autocorrelation, self._metre = Autocorrelation(), MetreReader()
+        self._frame = front.row[GROUPS:]
+        self._reading = Reading(front.channels, self._metre.outputs)
+        # Frame n ends on the last sample at or before n / FRAME_HZ seconds, at any rate.
+        self._sizes: list[int] = np.diff(np.arange(FRAME_HZ + 1) * samplerate // FRAME_HZ).tolist()
+        self._frames, self.hop_size, self.flux = 0, self._sizes[0], 0.0
 
-    @property
-    def flux(self) -> float:
-        return self._frontend.flux
+    def hop(self, channels: int) -> F32:
+        """Room for (frames, channels). If they change, each has what the first had so far."""
+        if channels != self._frontend.hop.shape[1]:
+            hop = np.repeat(self._frontend.hop[:, :1], channels, axis=1)
+            self._frontend = self._frontend._replace(hop=hop, covariance=np.zeros((2, channels)))
+            self._hear = bind(hear_hop, self._frontend, int, int)
+        return self._frontend.hop
 
-    def push(self, hop: F32) -> tuple[F32, float, Reading | None]:
-        """One hop's frame and power, and each step a reading. Each is overwritten by the next."""
-        frontend, filled = self._frontend, self._filled
-        frontend.push(hop)
-        self._accents.step()
-        self._rows[filled] = self._row
-        self._flux[filled] = frontend.flux
-        self._filled = (filled + 1) % STEP_FRAMES
-        if self._filled:
-            return self._frame, frontend.power, None
-        self._reading.channels[:] = channels_of(self._flux, self._rows[:, ACCENTS_AT:])
-        self._autocorrelation.push(self._rows)
+    def push(self) -> tuple[F32, float, Reading | None]:
+        """The hop's frame and power, and each step a reading. Each is overwritten by the next."""
+        self._frames = frames = self._frames + 1
+        power, self.flux = self._hear(self.hop_size, frames)
+        self.hop_size = self._sizes[frames % FRAME_HZ]
+        if frames % STEP_FRAMES:
+            return self._frame, power, None
+        self._autocorrelation.push(self._frontend.rows)
         self._metre.push(self._autocorrelation.lags, self._autocorrelation.loudness)
-        return self._frame, frontend.power, self._reading
+        return self._frame, power, self._reading

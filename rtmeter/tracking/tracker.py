@@ -56,9 +56,8 @@ class Tracker:
         self._follower = follower if setlist else Follower(as_config(config))
         self._frames = 0
         self._filled = 0
-        self._hop_size = self._samplerate // FRAME_HZ
-        self._hop = np.zeros((self._hop_size + 1, 1), np.float32)
-        self._inlet = self._hop[:, 0]  # the hop, in the shape of the caller's blocks
+        self._hop_size = self._observer.hop_size
+        self._inlet = self._observer.hop(1)  # the hop, in the shape of the caller's blocks
         self._form: object = None
 
     def process(self, block: ArrayLike) -> list[Event]:
@@ -106,21 +105,18 @@ class Tracker:
         return events + self._follower.control(now_s, at_s, name, value or 0.0)
 
     def _frame(self) -> list[Event]:
-        heard = self._observer.push(self._hop[: self._hop_size])
+        frame, power, reading = self._observer.push()
         self._frames += 1
-        # Frame n ends on the last sample at or before n / FRAME_HZ seconds, at any rate.
-        done = self._frames * self._samplerate // FRAME_HZ
-        self._hop_size = (self._frames + 1) * self._samplerate // FRAME_HZ - done
-        return self._follower.push(self._frames / FRAME_HZ, *heard)
+        self._hop_size = self._observer.hop_size
+        return self._follower.push(self._frames / FRAME_HZ, frame, power, reading)
 
     def _adapt(self, samples: NDArray[Any]) -> NDArray[np.float32]:
         """Check a block that is unlike the last, and make room for its channels."""
         channels = channels_of(samples)
         if samples.dtype != np.float32:
             samples = as_float32(samples)
-        if channels != self._hop.shape[1]:
-            self._hop = np.repeat(self._hop[:, :1], channels, axis=1)
-        self._inlet = self._hop[:, 0] if samples.ndim == 1 else self._hop
+        hop = self._observer.hop(channels)
+        self._inlet = hop[:, 0] if samples.ndim == 1 else hop
         self._form = samples.dtype, samples.shape
         return samples
 

@@ -82,3 +82,16 @@ def test_filter_bars(rng):
         assert evidence == pytest.approx(np.log(belief.sum()))
         belief /= belief.sum()
         assert_allclose(found, belief)
+
+
+def test_trust_accent():
+    rng = np.random.default_rng(0)
+    belief, misses = rng.random((3, 4)), rng.random(3) / 2
+    odds = belief.copy()
+    odds[:, 0] *= np.exp(1.5 * np.exp(-((misses / 0.3) ** 2)))
+    places = odds / odds.sum(1, keepdims=True)
+    expected = places * belief.sum(1, keepdims=True)
+    missed = misses + (np.abs(places[:, 0] - 0.8) - misses) / bars.MISS_BEATS
+    bars.trust_accent(belief, misses, 1.5, 0.3, 0.8)
+    assert_allclose(belief, expected)
+    assert_allclose(misses, missed)

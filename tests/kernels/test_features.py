@@ -99,24 +99,28 @@ def test_sample_lags(seed):
     assert_allclose(out[1], ratio[:, 11:15].max(1), 1e-5)
 
 
-def test_metergram_frame(seed):
-    onsets, window = uniform(seed, 300), np.hanning(300).astype(np.float32)
-    onsets[::25] += 3
-    edges, out = np.geomspace(0.01, 0.25, 41, dtype=np.float32), np.zeros(40, np.float32)
-    entropy = metergram.metergram_frame(onsets, window, edges, out)
-    x = (onsets - np.average(onsets, weights=window)) * window
-    fourier, acf = np.abs(np.fft.rfft(x, 1024)), np.correlate(x, x, "full")[299:]
+def test_metergram_step(seed):
+    heard, windows = uniform(seed, 2, 330), np.array([np.hanning(300)] * 3, np.float32)
+    heard[0, ::25] += 3
+    windows[1, :100] = 0
+    edges, out = np.geomspace(0.01, 0.25, 41, dtype=np.float32), np.zeros((3, 40), np.float32)
+    sources, signals = np.array([1, 0, 0]), np.zeros((3, 300), np.float32)
+    for new in np.hsplit(heard, 3):
+        entropy = metergram.metergram_step(new.copy(), sources, signals, windows, edges, out)
 
     def peak(values, low, high):
         places = [low, high, *range(int(low) + 1, int(high) + 1)]
         return max(np.interp(places, range(len(values)), values).max(), 0)
 
-    pairs = pairwise(edges)
-    frame = np.array(
-        [peak(fourier, 1024 * a, 1024 * b) * peak(acf, 1 / b, 1 / a) for a, b in pairs]
-    )
-    frame /= frame.sum()
-    assert_allclose(out, frame, atol=1e-4)
+    for onsets, window, found in zip(heard[sources, -300:], windows, out, strict=True):
+        x = (onsets - np.average(onsets, weights=window)) * window
+        fourier, acf = np.abs(np.fft.rfft(x, 1024)), np.correlate(x, x, "full")[299:]
+        pairs = pairwise(edges)
+        frame = np.array(
+            [peak(fourier, 1024 * a, 1024 * b) * peak(acf, 1 / b, 1 / a) for a, b in pairs]
+        )
+        frame /= frame.sum()
+        assert_allclose(found, frame, atol=1e-4)
     assert entropy == pytest.approx(-np.sum(frame * np.log(frame + 1e-30)) / np.log(40), abs=1e-3)
 
 

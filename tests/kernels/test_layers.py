@@ -13,7 +13,7 @@ def normal(seed, *shape):
 
 
 def test_byte_dense_is_within_rounding_of_the_product():
-    matrix, bias, x = normal(0, 37, 70), normal(1, 1, 70), normal(2, 37)
+    matrix, bias, x = normal(0, 38, 70), normal(1, 1, 70), normal(2, 38)
     out = np.zeros(2 * layers.TILE, np.float32)
     layers.byte_dense(*as_bytes((matrix, bias)), x, out)
     assert_allclose(out[:70], x @ matrix + bias[0], atol=0.15)

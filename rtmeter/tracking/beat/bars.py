@@ -30,7 +30,7 @@ class Bars:
         self._grid, self._settings = grid, settings
         self._lines = BarLines(settings, expected)
         self._biases = np.where(np.isin(BAR_LENGTHS, expected), settings.length_biases, -1000)
-        self._ring = np.zeros((_RING_FRAMES, FRAME_COLUMNS), np.float32)
+        self.ring = np.zeros((_RING_FRAMES, FRAME_COLUMNS), np.float32)
         self._frames = 0
         self._logits = np.zeros(len(_LENGTHS), np.float32)
         self._is_compound = self._is_regrouped = False
@@ -42,9 +42,11 @@ class Bars:
         self.confidence = 0.0
         self.shares = [0.0] * len(_LENGTHS)
 
-    def push(self, frame: F32) -> None:
-        self._ring[self._frames % _RING_FRAMES] = frame
+    def push(self, frame: F32) -> int:
+        """Keep a frame in the ``ring``, and return its number, from 1."""
+        self.ring[self._frames % _RING_FRAMES] = frame
         self._frames += 1
+        return self._frames
 
     def hear(self, logits: F32, *, is_compound: bool, is_regrouped: bool) -> None:
         """Take the metre network's view of the bar's length.
@@ -113,7 +115,7 @@ class Bars:
             if beat_s > latest_s:
                 break
             if beat_s > -HEARD_S - 0.1:
-                self._lines.hear(self._ring, self._frames, beat_s, grid.period_s)
+                self._lines.hear(self.ring, self._frames, beat_s, grid.period_s)
             self._unheard += 1
             self._start_bar(grid.time_at(self._unheard))
         if self._unheard < grid.count:

@@ -3,14 +3,8 @@
 import numpy as np
 
 from dsp_kernels.beat import fit_line, measure_bumps
-from dsp_kernels.jit import F32, F64
-from rtmeter.tracking.features.frame import (
-    BEAT,
-    BEAT_DELAY_FRAMES,
-    DOWNBEAT,
-    DOWNBEAT_DELAY_FRAMES,
-    FRAME_HZ,
-)
+from dsp_kernels.jit import F64
+from rtmeter.tracking.features.frame import BEAT_DELAY_FRAMES, DOWNBEAT_DELAY_FRAMES, FRAME_HZ
 
 HISTORY_FRAMES = 2048
 KEPT_BEATS = 64
@@ -63,11 +57,9 @@ class Grid:
     def is_drawn(self) -> bool:
         return self.drawings > 0
 
-    def push(self, accents: F32, now_s: float) -> None:
-        beats, downbeats, beat = self.beats, self.downbeats, accents.item(BEAT)
-        beats.frames = downbeats.frames = frames = beats.frames + 1
-        beats.ring[frames % HISTORY_FRAMES] = beat
-        downbeats.ring[frames % HISTORY_FRAMES] = accents.item(DOWNBEAT)
+    def push(self, beat: float, now_s: float) -> None:
+        """Move on by a frame, whose accents the caller has put in the traces' rings."""
+        self.beats.frames = self.downbeats.frames = self.beats.frames + 1
         self.recent = beat if beat > self.recent else _RECENT_KEEP * self.recent
         if self._unmeasured and now_s > self.next_s - self.period_s + _HEARD_AFTER_S:
             self._unmeasured = False

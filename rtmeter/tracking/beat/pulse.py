@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from dsp_kernels.jit import F32, F64, I64
-from dsp_kernels.pulse import fold_tempi, pulse_step, weigh_tempi
+from dsp_kernels.pulse import fold_tempi, weigh_tempi
 from rtmeter.configuration.tracking import PulseSettings, SetlistSettings, TrackerSettings
 from rtmeter.tracking.features.autocorrelation import BINS_PER_OCTAVE, STEP_S, TEMPI, TEMPI_BPM
 from rtmeter.tracking.features.frame import BEAT_DELAY_FRAMES, FRAME_HZ
 
 PHASE_BINS = 64
-_SLOWEST_PERIOD_S = 60 / float(TEMPI_BPM[0])
+SLOWEST_PERIOD_S = 60 / float(TEMPI_BPM[0])
 _BEAT_WIDTH_FRAMES = 1.2
 _USUAL_BPM = 110
 _HINT_ROWS = 1.5
@@ -20,7 +20,7 @@ _EDGE_ROWS = 0.2  # a tempo this near the expected range is given as its edge
 
 
 def _row_of(period_s: float) -> float:
-    return BINS_PER_OCTAVE * math.log2(_SLOWEST_PERIOD_S / period_s)
+    return BINS_PER_OCTAVE * math.log2(SLOWEST_PERIOD_S / period_s)
 
 
 def _near(period_s: float, rows: float) -> F64:
@@ -40,7 +40,10 @@ def range_of(hints: TrackerSettings) -> tuple[float, float]:
 
 
 class PulseFilter:
-    """``row`` indexes TEMPI_BPM. ``agreement`` is the metre network's belief in that tempo."""
+    """Its owner runs ``pulse_step`` on its ``arrays``, and sets the period, phase and mass.
+
+    ``agreement`` is the metre network's belief in that tempo.
+    """
 
     def __init__(self, settings: PulseSettings, hints: TrackerSettings) -> None:
         self._settings = settings
@@ -58,6 +61,7 @@ class PulseFilter:
             settings.jump_on_beat,
         )
         self._belief, self._prior = self._planes[0], self._tables[1]
+        self.arrays = self._planes, self._tables
         self._range = range_of(hints)
         octaves = np.log2(TEMPI_BPM / _USUAL_BPM)
         odds = 2 ** (settings.tilt * octaves) * np.exp(-settings.narrowness * octaves**2)
@@ -70,7 +74,7 @@ class PulseFilter:
         self._belief[:], self._prior[:] = 1 / self._belief.size, 1 / TEMPI
         self._memory[:] = 0
         self._hinted: F32 | None = None
-        self.row, self.period_s = TEMPI / 2, 0.5
+        self.period_s = 0.5
         self.phase = self.mass = self.agreement = 0.0
 
     def expect(self, period_s: float) -> None:
@@ -99,11 +103,6 @@ class PulseFilter:
         """The metre network's, as of the last step."""
         row = max(round(_row_of(period_s)), -2)
         return min(float(sum(self._tempi[max(row - 1, 0) : row + 2].tolist())), 1.0)
-
-    def push(self, accents: F32) -> None:
-        """Move on by one frame."""
-        self.row, self.phase, self.mass = pulse_step(self._planes, self._tables, accents)
-        self.period_s = _SLOWEST_PERIOD_S * 2 ** (-self.row / BINS_PER_OCTAVE)
 
     def steer(
         self, tempi: F32, period_s: float, new_tempo: float, *, is_settled: bool, holds_octave: bool

@@ -2,7 +2,9 @@
 
 import math
 
-from dsp_kernels.jit import F32
+from dsp_kernels.binding import Box, bind
+from dsp_kernels.jit import F32, kernel
+from dsp_kernels.pulse import pulse_step
 from rtmeter.configuration import Config
 from rtmeter.events import BeatEvent, State, StateEvent
 from rtmeter.tracking.beat.announcer import Announcer
@@ -11,15 +13,28 @@ from rtmeter.tracking.beat.confidence import Signs, confidence_of
 from rtmeter.tracking.beat.grid import Grid
 from rtmeter.tracking.beat.lock import Lock
 from rtmeter.tracking.beat.lulls import Lulls
-from rtmeter.tracking.beat.pulse import PulseFilter
-from rtmeter.tracking.features.autocorrelation import STEP_S
-from rtmeter.tracking.features.frame import ACCENTS
+from rtmeter.tracking.beat.pulse import SLOWEST_PERIOD_S, PulseFilter
+from rtmeter.tracking.features.autocorrelation import BINS_PER_OCTAVE, STEP_S
+from rtmeter.tracking.features.frame import BEAT, DOWNBEAT, OUTPUTS
 from rtmeter.tracking.networks.metre import TEMPO, MetreOutputs
 
 _ON_GRID_S = 0.06
 _ON_GRID_SHARE = 0.06
 _OPENING_S = 0.025
 _TOLD_CONFIDENCE = 0.7  # of a beat that has been counted in, and not yet heard
+
+
+@kernel
+def _follow_frame(box: Box[tuple[F32, ...]], number: int) -> tuple[float, float, float, float]:
+    """Trace the accents of that frame of the ring, from 1, and move the pulse filter on.
+
+    Return the beat accent, and the strongest pulse's period in seconds, phase and mass.
+    """
+    ring, beats, downbeats, planes, tables = box.held
+    accents = ring[(number - 1) % len(ring)][-OUTPUTS:]
+    beats[number % beats.size], downbeats[number % beats.size] = accents[BEAT], accents[DOWNBEAT]
+    row, phase, mass = pulse_step(planes, tables, accents)
+    return accents[BEAT], SLOWEST_PERIOD_S * 2 ** (-row / BINS_PER_OCTAVE), phase, mass
 
 
 class Timekeeper:
@@ -39,12 +54,14 @@ class Timekeeper:
         self.signs = Signs()
         self.confidence = 0.0
         self.is_silent = True
+        traces = self.grid.beats.ring, self.grid.downbeats.ring
+        self._follow_frame = bind(_follow_frame, (self.bars.ring, *traces, *self.pulse.arrays), int)
 
     def push(self, now_s: float, frame: F32, power: float) -> None:
-        accents = frame[ACCENTS]
-        self.bars.push(frame)
-        self.pulse.push(accents)
-        self.grid.push(accents, now_s)
+        pulse = self.pulse
+        heard = self._follow_frame(self.bars.push(frame))
+        beat, pulse.period_s, pulse.phase, pulse.mass = heard
+        self.grid.push(beat, now_s)
         self._lulls.hear_frame(now_s, power)
 
     def beat(self, now_s: float) -> BeatEvent | None:

@@ -20,15 +20,16 @@ class FilterBank:
             bins = np.arange(max(int(low) + 1, 1), min(int(high) + 1, self.size // 2))
             spans.append((bins[0] if bins.size else 0, bins.size))
             weights.append(np.interp(bins, [low, centre, high], [0, 1, 0]))
-        self._tables = (
+        self.magnitudes = np.zeros(len(spans), np.float32)
+        self.tables = (  # as ``filtered_spectrum`` takes them
             (window / window.sum()).astype(np.float32),
             strand_turns(self.size, max(map(sum, spans))),
             np.array(spans, np.int64),
             np.concatenate(weights).astype(np.float32),
+            self.magnitudes,
         )
-        self.magnitudes = np.zeros(len(spans), np.float32)
 
     def analyse(self, samples: F32, end: int) -> F32:
         """The magnitudes of the ``size`` samples before ``end``. The next call overwrites them."""
-        filtered_spectrum(samples, end, *self._tables, self.magnitudes)
+        filtered_spectrum(samples, end, *self.tables)
         return self.magnitudes

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from dsp_kernels.jit import F32, F64
-from dsp_kernels.onset import superflux
-from rtmeter.tracking.features.filterbank import FilterBank
+from dsp_kernels.jit import F64
 
 BIN_HZ = 48_000 / 2048  # a window of 43 ms
 BANDS = 124
@@ -22,17 +20,3 @@ def quarter_tones_hz() -> F64:
     while len(corners) < BANDS + 2:
         corners.append(max(corners[-1] + BIN_HZ, corners[-1] * 2 ** (1 / 24)))
     return np.array(corners)
-
-
-class SuperFlux:
-    """Keeps each group's rise, new notes and level in ``out``."""
-
-    def __init__(self, samplerate: int, out: F32) -> None:
-        self._bank = FilterBank(samplerate, BIN_HZ, quarter_tones_hz())
-        self._state = np.zeros((4, BANDS), np.float32)
-        self._groups = out.reshape(3, GROUPS)
-
-    def push(self, samples: F32, end: int, frames: int) -> float:
-        """The onset strength of frame number ``frames``, from 1, whose samples stop at ``end``."""
-        magnitudes, rate = self._bank.analyse(samples, end), 1 / min(frames, WHITENING_FRAMES)
-        return superflux(magnitudes, self._state, rate, GROUP_EDGES, self._groups)

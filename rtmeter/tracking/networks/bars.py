@@ -6,7 +6,6 @@ They were trained as one, so the filter's belief is a probability.
 import math
 
 import numpy as np
-from scipy.special import expit
 
 from dsp_kernels import bars
 from dsp_kernels.jit import F32, F64
@@ -35,10 +34,10 @@ _NEVER = -60.0
 _ALIKE, _MARKED = 1.1, 1.8  # logarithms of a distance in levels, against the least that is heard
 _WIDER = 0.75  # a beat accent's mean over five frames, against that of as high a downbeat accent
 _ACCENT_S = frame.DOWNBEAT_DELAY_FRAMES / FRAME_HZ
-_IS_FIRST = np.array([place == 0 for _, place in STATES])
 _IS_STATE = np.arange(BAR_LENGTHS[-1]) < BAR_LENGTHS[:, None]
-_IN_FOUR = np.array([0.5 * (length == 4) for length, _ in STATES])
-_SUREST, _USUAL_MISS, _MISS_BEATS = 0.95, 0.15, 16
+# The states that an accent favours, and those that a beat favours if it is like every other.
+_FAVOURED = np.array([[place == 0, 0.5 * (length == 4)] for length, place in STATES]).T.copy()
+_SUREST, _USUAL_MISS = 0.95, 0.15
 _TOLD_BEATS = 16  # for which a count that was given is unlikely to slip
 _TOLD_DOUBT, _TOLD_LENGTHS = 0.002, (0.9, 0.02)
 
@@ -83,7 +82,7 @@ class BarLines:
         self._network, self._settings = recurrent_network("bars"), settings
         self.accent = 0.0
         rates = np.array([settings.switch, settings.slip, RATES[-1]])
-        self._rate_logits = np.log(rates / (1 - rates))
+        self._rate_logits = np.log(rates / (1 - rates)).tolist()
         self._bans = np.array([0.0 if length in expected else _NEVER for length, _ in STATES])
         self._out = np.zeros(OUTPUTS, np.float32)
         self.forget()
@@ -112,23 +111,17 @@ class BarLines:
         settings, (beat, downbeat, _) = self._settings, described[-len(_TAPS) :].tolist()
         share = min(max(_WIDER * downbeat / max(beat, 0.3), settings.downbeat_floor), _SUREST)
         self.accent = math.log(3 * share / (1 - share)) * (HEARD_SHARE * period_s > _ACCENT_S)
-        heard = settings.downbeat_weight * self._out[: len(STATES)]
-        heard = heard + settings.accent_weight * self.accent * _IS_FIRST
-        logits: F64 = marked * heard + (1 - marked) * _IN_FOUR + self._bans
-        rates = expit(marked * self._out[len(STATES) :] + self._rate_logits)
-        rates[1:] *= _TOLD_DOUBT if self._trusted_beats else 1
+        logits: F64 = self._bans + (marked * settings.downbeat_weight) * self._out[: len(STATES)]
+        logits += np.dot((marked * settings.accent_weight * self.accent, 1 - marked), _FAVOURED)
+        pairs = zip(self._out[len(STATES) :].tolist(), self._rate_logits, strict=True)
+        switch, slip, jump = (1 / (1 + math.exp(-marked * x - usual)) for x, usual in pairs)
+        doubt = _TOLD_DOUBT if self._trusted_beats else 1
         self._trusted_beats -= self._trusted_beats > 0
-        belief, shares = self.belief[_IS_STATE], np.array(move_shares(*rates.tolist()))
+        shares = np.array(move_shares(switch, doubt * slip, doubt * jump))
+        belief = self.belief[_IS_STATE]
         evidence = bars.filter_bars(belief, MOVES, shares, logits)
         self.belief[_IS_STATE] = belief
-        self._trust_accent(share / _SUREST, marked)
+        # The accent moves the place in the bar. Of a new length it learns too late to have a say.
+        say = marked * settings.trust_weight * self.accent
+        bars.trust_accent(self.belief, self._misses, say, settings.trust_miss, share / _SUREST)
         return logits - evidence
-
-    def _trust_accent(self, chance: float, marked: float) -> None:
-        """Let it move the place in the bar. Of a new length it learns too late to have a say."""
-        settings, shares = self._settings, self.belief.sum(1, keepdims=True)
-        trust = marked * np.exp(-((self._misses / settings.trust_miss) ** 2))
-        self.belief[:, 0] *= np.exp(settings.trust_weight * self.accent * trust)
-        self.belief /= self.belief.sum(1, keepdims=True) + 1e-300
-        self._misses += (np.abs(self.belief[:, 0] - chance) - self._misses) / _MISS_BEATS
-        self.belief *= shares

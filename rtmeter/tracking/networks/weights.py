@@ -59,7 +59,8 @@ def as_bytes(*layers: Layer) -> tuple[I8, F32]:
         scale = np.abs(matrix).max(0, keepdims=True) / 127 + np.float32(1e-12)
         tiles += np.hsplit(np.round(matrix / scale), scale.size // TILE)
         affine += np.hsplit(np.vstack([scale, bias]), scale.size // TILE)
-    return np.vstack(tiles).astype(np.int8), np.vstack(affine)
+    paired = np.vstack(tiles).reshape(-1, 2, TILE).swapaxes(1, 2).reshape(-1, TILE)
+    return paired.astype(np.int8), np.vstack(affine)
 
 
 def recurrent_network(name: str) -> tuple[F32, I8, F32, F32]:

@@ -4,11 +4,11 @@ import numpy as np
 from numpy.testing import assert_allclose
 from scipy.special import expit, softmax
 
+from dsp_kernels.network import accent_step
 from rtmeter.tracking.features import autocorrelation as lag
 from rtmeter.tracking.features.frame import FEATURES, OUTPUTS
-from rtmeter.tracking.networks.accents import Accents
 from rtmeter.tracking.networks.metre import SETTLED_KEEP, MetreReader
-from rtmeter.tracking.networks.weights import FOLDER, load_weights
+from rtmeter.tracking.networks.weights import FOLDER, load_weights, recurrent_network
 
 
 def rounded(matrix, name):
@@ -42,12 +42,10 @@ def lstm(weights, name, layer=0):
 
 def test_accent_network():
     weights, last = load_weights("accents"), np.zeros(FEATURES)
-    given, heard = np.zeros(FEATURES, np.float32), np.zeros(OUTPUTS, np.float32)
-    accents = Accents(given, heard)
+    network, heard = recurrent_network("accents"), np.zeros(OUTPUTS, np.float32)
     first, second = lstm(weights, "lstm", 0), lstm(weights, "lstm", 1)
     for features in np.random.default_rng(0).random((30, FEATURES), np.float32) ** 4:
-        given[:] = features
-        accents.step()
+        accent_step(features, *network, heard)
         x = (features - weights["centre"]) * weights["scale"]
         front = np.maximum(linear(weights, "front", np.concatenate([x, last])), 0)
         out, last = linear(weights, "head", second(first(front))), x
