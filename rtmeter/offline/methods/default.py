@@ -5,6 +5,7 @@ posterior of a modulation passes the caution; or else the edge of a gap between 
 """
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -48,11 +49,11 @@ def segment(heard: Observations, beats: Beats, bars: Bars, config: Config) -> Se
         hmm.advance(reading, row, since_s.item(step))
     entered, states = posteriors(hmm)
     chances, edges, gaps = {0: 1.0}, set[int](), set[int]()
-    for before, first, last in zip(firsts, firsts[1:].tolist(), [*firsts[2:], ended], strict=False):
+    sides = [*zip((metres[run] for run in runs), np.diff(times_s[[*firsts, ended]]), strict=True)]
+    for number, first in enumerate(firsts[1:].tolist(), 1):
         steps = slice(*np.searchsorted(steps_s, times_s[first] + np.array([0, _HEARD_S])))
-        shorter_s = min(_USUAL_S, *np.diff(times_s[[before, first, last]]))
         log_odds = logit(entered[steps].sum().clip(1e-9, 1 - 1e-9)) + settings.hindsight_odds
-        log_odds += settings.lasting_weight * math.log(shorter_s / _USUAL_S)
+        log_odds += settings.lasting_weight * _lasting(sides[number - 1 :: -1], sides[number:])
         chances[first] = expit(log_odds).item()
         edges |= {first} if log_odds > config.tracker.caution else set()
     for first, last in (run for run, metre in metres.items() if not metre.bpm):
@@ -83,6 +84,19 @@ def posteriors(hmm: MetreHmm) -> tuple[F64, F64]:
         entered[-back] = flows[1 + LEAVING :: LAYERS, 1 + ENTERED :: LAYERS].sum()
         states[-back, : len(flows)] = flows.sum(0)
     return entered, states
+
+
+def _lasting(*sides: Sequence[tuple[Belief, float]]) -> float:
+    """In logs, how far each side of an edge falls short of the usual time, in what changes there.
+
+    A side is the metres and the seconds of its runs, from the edge outward.
+    """
+    kinds, total = {*sides[0][0][0].changes_to(sides[1][0][0])[:1]}, 0.0
+    for side in sides:
+        ends = [not run.bpm or kinds & {*run.changes_to(side[0][0])} for run, _ in side[1:]]
+        lasted_s = sum(length_s for _, length_s in side[: 1 + [*map(bool, ends), True].index(True)])
+        total += math.log(min(lasted_s / _USUAL_S, 1))
+    return total
 
 
 def _edges(beats: Beats, bars: Bars) -> list[int]:

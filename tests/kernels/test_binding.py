@@ -1,0 +1,56 @@
+"""A bound kernel works on its owner's arrays; and the front end's is its parts in turn."""
+
+import gc
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from dsp_kernels.binding import bind
+from dsp_kernels.jit import kernel
+from dsp_kernels.network import accent_step
+from dsp_kernels.onset import harmonic_change, superflux
+from rtmeter.tracking.features import chroma, frame
+from rtmeter.tracking.features import superflux as flux
+from rtmeter.tracking.features.filterbank import FilterBank
+from rtmeter.tracking.networks.weights import recurrent_network
+from rtmeter.tracking.observations import hear_through
+
+
+@kernel
+def add_scaled(box, scale):
+    given, sums = box.held
+    sums += scale * given
+    return sums.sum()
+
+
+def test_a_bound_kernel_shares_its_arrays_and_keeps_them_alive():
+    sums = np.zeros(1000)
+    add = bind(add_scaled, (np.ones(1000), sums), float)
+    gc.collect()
+    assert add(2.0) == 2000
+    sums[0] = 5
+    assert add(1.0) == sums.sum() == 3003
+
+
+@pytest.mark.parametrize("rate", [8_000, 22_075])
+def test_the_front_end_is_its_parts_in_turn(rate):
+    audio = np.random.default_rng(0).standard_normal((2 * rate, 1), np.float32)
+    heard = hear_through(np.array_split(audio, 37), rate)
+    bands = FilterBank(rate, flux.BIN_HZ, flux.quarter_tones_hz())
+    semitones = FilterBank(rate, chroma.HARMONY_BIN_HZ, chroma.semitones_hz())
+    padded = np.concatenate([np.full(rate, audio[: rate // 50].mean()), audio[:, 0]])
+    state, memory, row = (np.zeros(s, "f4") for s in ((4, flux.BANDS), (2, 4, 12), frame.INPUTS))
+    groups, changes, notes, accents = np.split(row, [72, frame.FEATURES, frame.ACCENTS_AT])
+    network = recurrent_network("accents")
+    for n in range(1, 101):
+        start, end = (rate + i * rate // 50 for i in (n - 1, n))
+        levels = bands.analyse(padded, end)
+        onset = superflux(levels, state, 1 / n, flux.GROUP_EDGES, groups.reshape(3, -1))
+        if n % chroma.HARMONY_EVERY_FRAMES == 0:
+            parts = notes.reshape(2, -1), changes.reshape(2, -1)
+            harmonic_change(semitones.analyse(padded, end), chroma.HARMONY_RATES, memory, *parts)
+        accent_step(row[: frame.FEATURES], *network, accents)
+        assert_allclose(heard.frames[n - 1], row[flux.GROUPS :], atol=1e-3)
+        assert heard.flux[n - 1] == pytest.approx(onset, abs=1e-4)
+        assert heard.power[n - 1] == pytest.approx(padded[start:end].var(), 1e-3)
