@@ -117,7 +117,9 @@ class Follower:
         is_counted_in = lock.keeps_time and not lock.has_pulse
         if self.time.announcer.is_held or is_counted_in or not self._songs.is_music:
             return None
-        return self._belief() if lock.state == "locked" else Belief()
+        if lock.state == "locked":
+            return self._belief()
+        return None if self._songs.is_drone else Belief()  # one held chord is not free playing
 
     def _belief(self) -> Belief:
         """The metre of the beat that is sent."""

@@ -11,7 +11,7 @@ from rtmeter.tracking.features.frame import ACCENTS, CHORD_CHANGE, MUSIC, PEOPLE
 
 _LAG_S = 0.5  # from the start or the end of music to the accent network's saying so
 _LONGEST_INTRO_S = 30.0
-_STILL_CHORD = 0.05
+_STILL_CHORD, _NEW_CHORD = 0.05, 0.15
 _RETURN_SHARE = 0.05  # ``music`` rises this much a step at most: the beat takes time to come back
 _MUSIC_SHARE = 0.15  # of what ends a song, that one step of music takes back
 _POWER_RATE, _USUAL_RATE = 0.8, 0.03  # each step
@@ -33,6 +33,7 @@ class Songs:
         self._number = 0
         self.bar_s = 0.0  # of the song
         self.is_music = self.is_playing = self.has_paused = self._is_silent = False
+        self.is_drone = self._has_moved = False  # whether its chord has, since the music
 
     def hear(self, now_s: float, frame: F32, power: float, same_tempo: float) -> None:
         """Take a step. ``same_tempo`` is the probability of the tempo from before any pause.
@@ -43,7 +44,9 @@ class Songs:
         settings, accents = self._settings, frame[ACCENTS]
         music, people = accents.item(MUSIC), accents.item(PEOPLE)
         self.music = min(music, self.music + _RETURN_SHARE)
-        people *= min(frame.item(CHORD_CHANGE) / _STILL_CHORD, 1)
+        people *= min((chord := frame.item(CHORD_CHANGE)) / _STILL_CHORD, 1)
+        self._has_moved = music <= 0.5 and (self._has_moved or chord > _NEW_CHORD)
+        self.is_drone = music <= 0.5 and not self._has_moved
         self._sound_s = now_s if power > settings.silent_power else self._sound_s
         is_dead = now_s - self._sound_s >= LULL_S
         is_heard = music > 0.5 and not is_dead

@@ -74,6 +74,13 @@ def test_a_rest_or_a_breakdown_does_not_end_a_song(texture, bars, bpm, mode):
     assert not only(events, "modulation")
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_ten_seconds_of_one_chord_under_a_tremolo_are_no_modulation(seed):
+    groove = Section(bpm=110 + 4 * seed, bars=10, style="dance")
+    piece = play(groove, replace(groove, bars=5, texture="tremolo"), groove, seed=seed)
+    assert not only(hear(piece.audio), "modulation")
+
+
 @both
 @pytest.mark.parametrize("seed", range(3))
 def test_a_free_intro_is_no_modulation(seed, mode):
