@@ -13,7 +13,7 @@ from rtmeter.tracking.metre.belief import EVIDENCE, Belief
 from rtmeter.tracking.metre.classes import modulation_between, same_rate, section_label
 from rtmeter.tracking.metre.dating import KEPT_STEPS, Dating
 from rtmeter.tracking.metre.hmm import MetreHmm
-from rtmeter.tracking.metre.transitions import sensed
+from rtmeter.tracking.metre.transitions import HEARD_S, sensed
 from rtmeter.tracking.networks.metre import TEMPO
 
 REPORT_SHARE = 0.01
@@ -118,7 +118,8 @@ class Decoder:
         past = hmm.backward(np.eye(hmm.belief.size)[1 + LAYERS * new + ENTERED])
         at_s, old = self._dating.date(now_s, [*past], self.heard[0])
         after = reading if new == hmm.read and metre(old).changes_to(reading) else metre(new)
-        if not metre(old).changes_to(after):  # the two tempi have drifted together
+        is_last_again = at_s < self._entered_s + HEARD_S and bool(old and new)
+        if is_last_again or not metre(old).changes_to(after):  # two tempi can drift together
             return [self.settle(now_s, after)]
         return self.modulate(now_s, at_s, after, hmm.layers.item(new, ENTERED), old)
 

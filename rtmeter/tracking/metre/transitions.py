@@ -22,7 +22,7 @@ from rtmeter.tracking.metre.classes import SAME_RATE
 from rtmeter.tracking.metre.emissions import log_share
 from rtmeter.tracking.networks.metre import AGE_STEP_S, BAR, FREE, REGROUP, TEMPO, TOP
 
-_HEARD_S = 2.0  # a change that is dated this soon after the last is that one again
+HEARD_S = 2.0  # a change that is dated this soon after the last is that one again
 _COUNTED = 1.75, 3.6  # the bars that it takes to be sure of a new one, and the most seconds
 _BROKEN_OFF = 3.0, 7.6  # the same, to be sure that there is no metre, and not only a break
 _SURE = 0.25  # a tempo with more usual support is revised only to one that it can be taken for
@@ -33,7 +33,7 @@ _OCTAVES, _SIMPLE_RATIOS = np.log([2, 4]), np.log([3 / 2, 4 / 3, 3])
 @kernel
 def sensed(rows: Record, since_s: float) -> F64:
     """The network's logit of each kind of change, as far as it came in the last ``since_s``."""
-    fresh = softmax(rows[0].ages)[: max(round((since_s - _HEARD_S) / AGE_STEP_S), 0)].sum()
+    fresh = softmax(rows[0].ages)[: max(round((since_s - HEARD_S) / AGE_STEP_S), 0)].sum()
     logits: F64 = np.minimum(rows[0].changes, 4) + np.log(fresh + 0.001)
     return np.maximum(logits, -6)
 

@@ -10,6 +10,7 @@ from dsp_kernels.metre import ENTERED, LAYERS, LEAVING
 from rtmeter import load_config
 from rtmeter.offline.methods.default import posteriors
 from rtmeter.tracking.metre.belief import IN_TEMPI, LAG_STEPS, MISFIT, Belief
+from rtmeter.tracking.metre.dating import Dating
 from rtmeter.tracking.metre.hmm import MetreHmm
 from rtmeter.tracking.metre.transitions import sensed
 from rtmeter.tracking.networks.metre import BAR, TEMPO
@@ -80,6 +81,15 @@ def test_caution_is_the_posterior_that_a_modulation_needs():
         assert change["confidence"] >= 1 / (1 + np.exp(-caution)) - 0.001
         found.append(change["t"])
     assert found == sorted(found) and found[0] < found[-1]
+
+
+@pytest.mark.parametrize(("ago_s", "expected"), [(0.5, 1), (7, 2)])
+def test_a_change_that_is_dated_with_the_last_is_a_revision(ago_s, expected, monkeypatch):
+    script, third = Script(A).play(A, 20).play(B, 9, TEMPO), replace(B, bpm=175)
+    at_s, place = script.modulations[0]["at"] + ago_s, script.decoder.hmm.read
+    monkeypatch.setattr(Dating, "date", lambda *_: (at_s, place))
+    assert len(script.play(third, 9, TEMPO).modulations) == expected
+    assert script.decoder.present == third
 
 
 def test_a_section_that_lost_its_place_comes_back_with_its_label_and_templates():
