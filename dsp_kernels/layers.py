@@ -79,6 +79,17 @@ def tanh(x: np.float32) -> np.float32:
 
 
 @kernel
+def exp(x: np.float32) -> np.float32:
+    """A series at x / 64, squared six times: within 4e-5 of its value, and it vectorises."""
+    small, value = min(x, np.float32(80)) / np.float32(64), np.float32(1)
+    for term in range(12):
+        value = np.float32(1) + value * small * np.float32(1 / (12 - term))
+    for _ in range(6):
+        value *= value
+    return value if x > -80 else np.float32(0)
+
+
+@kernel
 def sigmoid(x: np.float32) -> np.float32:
     return np.float32(0.5) + np.float32(0.5) * tanh(np.float32(0.5) * x)
 

@@ -7,7 +7,8 @@ and the row after the last are padding. ``slots[place]`` is a place's row, or 0 
 
 import numpy as np
 
-from dsp_kernels.jit import F32, F64, I8, I32, kernel
+from dsp_kernels.jit import F32, F64, I8, I32, I64, kernel
+from dsp_kernels.layers import exp
 from dsp_kernels.simd import LANES, load, spread, store, total
 
 PLACE, BAR = 0, 1
@@ -17,6 +18,28 @@ KEEP, FROM_SLOWER, FROM_FASTER, FROM_ANY, FIRST_STRIDE = range(5)
 STRIDES = 3
 PEAK_REACH = 4
 ROUNDING = 1e-6  # chances that lack no more of 1 have only been rounded
+
+
+@kernel
+def take_strides(rates: F32, leads: F32, speeds: F32) -> None:
+    """Let each lane go on by the whole number of places that keeps its lead smallest."""
+    for lane in range(LANES):
+        leads[lane] += rates[lane]
+        taken = np.rint(leads[lane])
+        leads[lane] -= taken
+        for stride in range(STRIDES):
+            speeds[FIRST_STRIDE + stride, lane] = stride == taken
+
+
+@kernel
+def places_around(centres: I64, bounds: I64, reach: int, starts: I32) -> I32:
+    """Entries at each distance up to ``reach`` in turn from each centre, within its bounds."""
+    out = np.empty(((2 * reach + 1) * centres.size, 2), np.int32)
+    for row in range(len(out)):
+        step, i = divmod(row, centres.size)
+        place = min(max(centres[i] + step - reach, bounds[i, 0]), bounds[i, 1] - 1)
+        out[row, PLACE], out[row, BAR] = place, np.searchsorted(starts, place, "right") - 1
+    return out
 
 
 @kernel
@@ -213,8 +236,9 @@ def weigh(
     sum that was divided by.
     """
     evidence = unknown
+    for row in range(new_count + 1):
+        logs[row] = exp(logs[row])
     for row in range(1, new_count + 1):
-        logs[row] = np.exp(logs[row])
         totals[row] = logs[row] * total(load(new_mass, row * LANES))
         evidence += totals[row]
     count, scale = 0, np.float32(1 / evidence)

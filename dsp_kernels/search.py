@@ -3,9 +3,16 @@
 import numpy as np
 
 from dsp_kernels.jit import F32, I8, I64, kernel
-from dsp_kernels.simd import LANES, load, spread, total
+from dsp_kernels.layers import copy
+from dsp_kernels.simd import LANES, load, spread, store
 
 APART_SPANS = 3
+
+
+def in_lanes(spans: I8) -> I8:
+    """From (spans, an even width) to (blocks, width, LANES), so that LANES are matched at once."""
+    padded = np.pad(spans, ((0, -len(spans) % LANES), (0, 0)))
+    return np.ascontiguousarray(padded.reshape(-1, LANES, spans.shape[1]).swapaxes(1, 2))
 
 
 @kernel
@@ -15,18 +22,24 @@ def search_step(
     """Add each span's match to ``keep`` times the best score that leads to it.
 
     That is the span before's; or, for a ``slip``, its own or that of the one before that. Recording
-    ``r`` has the spans from ``firsts[r]``. ``found`` takes the best spans that lie apart.
+    ``r`` has the spans from ``firsts[r]``, which are laid out by ``in_lanes``. ``found`` takes the
+    best spans that lie apart.
     """
     width, best = spans.shape[1], np.full(found.size, -np.inf, np.float32)
     for r in range(firsts.size - 1):
-        last = earlier = np.float32(0)
-        for span in range(firsts[r], firsts[r + 1]):
-            products = spread(np.float32(0))
-            for k in range(0, width, LANES):
-                products += load(spans, span * width + k) * load(matches, r * width + k)
-            own = scores[span]
-            scores[span] = total(products) + keep * max(last, max(own, earlier) - slip)
-            last, earlier = own, last
+        own, (skipped, first) = scores[firsts[r] : firsts[r + 1]], divmod(firsts[r], LANES)
+        products = np.empty(first + own.size + LANES, np.float32)
+        for at in range(0, first + own.size, LANES):
+            block, even, odd = (skipped * LANES + at) * width, spread(0.0), spread(0.0)
+            for k in range(0, width, 2):
+                even += load(spans, block + k * LANES) * spread(matches[r, k])
+                odd += load(spans, block + (k + 1) * LANES) * spread(matches[r, k + 1])
+            store(products, at, even + odd)
+        old, products = np.zeros(own.size + 2, np.float32), products[first:]
+        copy(own, old[2:])
+        for i in range(own.size):
+            led = max(old[i + 1], max(old[i + 2], old[i]) - np.float32(slip))
+            own[i] = products[i] + np.float32(keep) * led
     worst = 0
     for span in range(scores.size):
         if scores[span] > best[worst]:
@@ -42,10 +55,12 @@ def echo_step(sound: F32, frames: int, shortest: int, rate: float, past: F32, me
 
     ``means[i]`` is that of a sound's product with the one ``shortest + i`` frames before it.
     """
-    past[frames % len(past)] = sound
+    copy(sound, past[frames % len(past)])
+    row = (frames - shortest) % len(past)
     for i in range(means.size):
-        earlier, product = past[(frames - shortest - i) % len(past)], np.float32(0)
+        product = np.float32(0)
         for k in range(sound.size):
-            product += earlier[k] * sound[k]
+            product += past[row, k] * sound[k]
         means[i] += rate * (product - means[i])
+        row = (row or len(past)) - 1
     return float(means.max())

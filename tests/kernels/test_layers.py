@@ -40,3 +40,9 @@ def test_lstm_update():
     expected = expit(gates[1]) * cell + expit(gates[0]) * np.tanh(gates[2])
     layers.lstm_update(gates.ravel(), cell, hidden)
     assert_allclose([cell, hidden], [expected, expit(gates[3]) * np.tanh(expected)], atol=5e-4)
+
+
+def test_exp():
+    x = np.linspace(-79, 80, 1001, dtype=np.float32)
+    assert_allclose([layers.exp(each) for each in x], np.exp(x), 4e-5)
+    assert layers.exp(np.float32(-np.inf)) == 0

@@ -3,9 +3,12 @@
 import numpy as np
 import pytest
 
-from dsp_kernels.position import likelihoods, project
-from dsp_kernels.search import APART_SPANS, echo_step, search_step
+from dsp_kernels.position import FIRST_STRIDE, likelihoods, places_around, project, take_strides
+from dsp_kernels.search import APART_SPANS, echo_step, in_lanes, search_step
 from dsp_kernels.standardise import standardise
+from rtmeter.tracking.beat.pulse import _fold_onto
+from rtmeter.tracking.features.frame import FRAME_COLUMNS
+from rtmeter.tracking.position import emissions, hearing
 
 
 def test_a_log_emission_is_a_places_code_times_what_its_line_hears():
@@ -43,7 +46,7 @@ def test_the_search_fades_and_slips_within_each_recording():
     spans, found = rng.integers(0, 128, (80, 48), np.int8), np.zeros(4, np.int64)
     scores, expected = np.zeros(80, np.float32), np.zeros(80)
     for matches in rng.normal(0, 0.002, (6, 3, 48)).astype(np.float32):
-        search_step(spans, firsts, matches, 0.9, 0.3, scores, found)
+        search_step(in_lanes(spans), firsts, matches, 0.9, 0.3, scores, found)
         for first, end, match in zip(firsts, firsts[1:], matches, strict=False):
             old = np.pad(expected[first:end], (2, 0))
             best = np.maximum(old[1:-1], np.maximum(old[2:], old[:-2]) - 0.3)
@@ -65,3 +68,51 @@ def test_features_are_standardised_by_group():
         usual += 0.2 * (power - usual)
         scale = np.sqrt(floors[0] + floors[1] * power + (1 - floors[1]) * usual)
         assert out == pytest.approx((values - mean) / np.repeat(scale, [4, 1]), abs=1e-4)
+
+
+def test_lanes_take_whole_strides_and_carry_the_rest():
+    rates, leads = np.linspace(0.7, 1.4, 16, dtype="f4"), np.zeros(16, "f4")
+    table, gone = np.zeros((FIRST_STRIDE + 3, 16), "f4"), np.zeros(16)
+    for frame in range(1, 50):
+        take_strides(rates, leads, table)
+        gone += np.arange(3) @ table[FIRST_STRIDE:]
+        assert gone + leads == pytest.approx(frame * rates, abs=1e-4)
+        assert np.abs(leads).max() <= 0.5 and (table.sum(0) == 1).all()
+
+
+def test_places_around_stay_within_their_bounds():
+    starts, bounds = np.array([0, 4, 10, 20], np.int32), np.array([[0, 10], [10, 20]])
+    places = (np.array([1, 18]) + np.arange(-3, 4)[:, None]).clip([0, 10], [9, 19]).ravel()
+    found = places_around(np.array([1, 18]), bounds, 3, starts)
+    assert found.T.tolist() == [places.tolist(), (np.digitize(places, starts) - 1).tolist()]
+
+
+def test_a_frame_is_mixed_smoothed_and_standardised():
+    rng, ear = np.random.default_rng(0), hearing.Hearing()
+    kept, gains = ear._state[3:].copy()
+    (values, means), powers = np.zeros((2, kept.size), "f4"), np.zeros_like(ear._powers)
+    for count, frame in enumerate(rng.random((9, FRAME_COLUMNS), np.float32), 1):
+        own = np.concatenate([np.sqrt(frame[:24]), frame[24:], [0.5]])
+        values[:] = kept * values + (1 - kept) * (hearing._mixing() @ own)
+        out = values.copy()
+        standardise(values, hearing._EDGES, hearing._FLOORS, 1 / count, means, powers, out)
+        assert ear.push(frame, 0.25) == pytest.approx(gains * out, abs=1e-3)
+
+
+def test_what_is_heard_is_laid_out_as_codes_are():
+    rng, out = np.random.default_rng(0), np.zeros((3, emissions.CODE), np.float32)
+    heard, weights = (rng.random(n, np.float32) for n in (hearing.SOUND + 7, 7))
+    expected = out.copy()
+    expected[:, 48:55], expected[:2, 55] = heard[hearing.SOUND :] * weights, -2
+    expected[2, :48] = 0.3 * heard[hearing.GROOVE]
+    emissions._lay_out(heard, weights, 0.3, -2.0, out)
+    assert out == pytest.approx(expected)
+
+
+def test_the_octaves_of_a_written_tempo_are_folded_onto_it():
+    tempi, rows = np.random.default_rng(0).random(54, np.float32), np.arange(22, 26)
+    expected = tempi.copy()
+    expected[rows] += tempi[rows + 24] + [0, 0, *tempi[:2]]
+    expected[[0, 1, *(rows + 24)]] *= 0.01
+    _fold_onto(tempi, rows)
+    assert tempi == pytest.approx(expected)

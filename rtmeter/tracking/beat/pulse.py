@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dsp_kernels.jit import F32, F64, I64
+from dsp_kernels.jit import F32, F64, I64, kernel
 from dsp_kernels.pulse import fold_tempi, weigh_tempi
 from rtmeter.configuration.tracking import PulseSettings, SetlistSettings, TrackerSettings
 from rtmeter.tracking.features.autocorrelation import BINS_PER_OCTAVE, STEP_S, TEMPI, TEMPI_BPM
@@ -16,6 +16,7 @@ _BEAT_WIDTH_FRAMES = 1.2
 _USUAL_BPM = 110
 _HINT_ROWS = 1.5
 _UNWRITTEN = 0.01  # the belief that an octave of a written tempo keeps
+_NO_ROWS: I64 = np.zeros(0, np.int64)
 _EDGE_ROWS = 0.2  # a tempo this near the expected range is given as its edge
 
 
@@ -27,11 +28,13 @@ def _near(period_s: float, rows: float) -> F64:
     return np.asarray(np.exp(-0.5 * ((np.arange(TEMPI) - _row_of(period_s)) / rows) ** 2))
 
 
+@kernel
 def _fold_onto(tempi: F32, rows: I64) -> None:
-    for octave in (rows - BINS_PER_OCTAVE, rows + BINS_PER_OCTAVE):
-        is_inside = (octave >= 0) & (octave < TEMPI)
-        tempi[rows[is_inside]] += tempi[octave[is_inside]]
-        tempi[octave[is_inside]] *= _UNWRITTEN
+    for shift in (-BINS_PER_OCTAVE, BINS_PER_OCTAVE):
+        for row in rows:
+            if 0 <= row + shift < TEMPI:
+                tempi[row] += tempi[row + shift]
+                tempi[row + shift] *= _UNWRITTEN
 
 
 def range_of(hints: TrackerSettings) -> tuple[float, float]:
@@ -66,7 +69,7 @@ class PulseFilter:
         octaves = np.log2(TEMPI_BPM / _USUAL_BPM)
         odds = 2 ** (settings.tilt * octaves) * np.exp(-settings.narrowness * octaves**2)
         self._usual = self._expected = odds.astype(np.float32)
-        self._written: I64 | None = None
+        self._written = _NO_ROWS
         self._tempi, self._memory = np.zeros((2, TEMPI), np.float32)
         self.forget()
 
@@ -83,7 +86,7 @@ class PulseFilter:
 
     def prompt(self, period_s: float | None, settings: SetlistSettings) -> None:
         """Favour the tempi near a written one, unless there is a hint, and hear octaves as it."""
-        self._expected, self._written = self._usual, None
+        self._expected, self._written = self._usual, _NO_ROWS
         if period_s:
             rows = BINS_PER_OCTAVE * math.log2(1 + settings.tempo_share)
             near = np.abs(np.arange(TEMPI) - _row_of(period_s)) <= rows + 0.5
@@ -114,7 +117,7 @@ class PulseFilter:
         """
         settings, home = self._settings, _row_of(period_s)
         fold_tempi(tempi, *self._range, home, self._tempi)
-        if self._written is not None and self._hinted is None:
+        if self._hinted is None:
             _fold_onto(self._tempi, self._written)
         renewal = 1 / (1 + math.exp(min(settings.forget_logit - new_tempo, 50)))
         self._memory *= (1 - renewal) * (1 - STEP_S / settings.memory_s)

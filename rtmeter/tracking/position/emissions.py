@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dsp_kernels.jit import F32, I32
+from dsp_kernels.jit import F32, I32, kernel
 from dsp_kernels.position import likelihoods, project
 from rtmeter.configuration.tracking import SetlistSettings
 from rtmeter.events import BeatEvent
@@ -29,6 +29,17 @@ _GROOVE_WEIGHT = 0.3
 _GROOVE_MATCH = 0.7  # a bar must repeat this share of its groove to gain by it
 _FIRST_SURENESS = 0.8
 _EAR_BEATS = 2  # for so many after its last, the ear is taken to count on
+
+
+@kernel
+def _lay_out(heard: F32, weights: F32, groove_weight: float, unlike: float, out: F32) -> None:
+    """Write what codes are multiplied by, in a row for each take and a last one for the charts."""
+    for line in range(len(out)):
+        for cue in range(CUES):
+            out[line, TEMPLATES + cue] = heard[SOUND + cue] * weights[cue]
+    out[:-1, _UNLIKE] = unlike
+    for i, column in enumerate(GROOVE):
+        out[-1, i] = heard[column] * groove_weight
 
 
 class Emissions:
@@ -110,19 +121,17 @@ class Emissions:
 
     def hear(self, now_s: float, heard: F32, *, is_led: bool = False) -> float:
         """Take a frame's features, and return the unknown state's log emission."""
-        settings, own, cues = self._settings, self._heard, heard[SOUND:]
-        own[:, _CUES_AT] = cues * self._weights
-        own[-1, :TEMPLATES] = heard[GROOVE] * self._groove_weight
+        settings, unlike = self._settings, 0.0
         if self.takes:
             self._sound = heard[:SOUND]
             echo = settings.echo_shares[is_led] * self.echo.hear(self._sound)
-            own[:-1, _UNLIKE] = -settings.likeness_weight * max(echo, settings.least_likeness)
+            unlike = -settings.likeness_weight * max(echo, settings.least_likeness)
+        _lay_out(heard, self._weights, self._groove_weight, unlike, self._heard)
         if now_s >= self._until_s:
             return settings.beatless_log
         frames = len(self._ear)
-        return float(
-            self._ear[round((now_s - self._line_s) / self._bar_s * frames) % frames] @ cues
-        )
+        expected = self._ear[round((now_s - self._line_s) / self._bar_s * frames) % frames]
+        return float(expected.dot(heard[SOUND:]))
 
     def fill(self, states: I32, count: int, logs: F32) -> None:
         """The log emissions of a beam's rows, for the last frame heard."""

@@ -6,6 +6,7 @@ from itertools import accumulate
 import numpy as np
 
 from dsp_kernels.jit import F32, F64, I32, I64
+from dsp_kernels.position import places_around
 from dsp_kernels.simd import LANES
 from rtmeter.configuration.tracking import SetlistSettings
 from rtmeter.tracking.features.frame import FRAME_HZ
@@ -15,7 +16,6 @@ from rtmeter.tracking.position.song import Line
 from rtmeter.tracking.position.transitions import Speeds
 
 _MOST_SECTIONS, _LIKELIEST = 256, 6
-_NEAR = np.arange(-SPAN_FRAMES, SPAN_FRAMES + 1)[:, None]
 _OTHER_SECTION = 0.05
 _TINY = 1e-30
 
@@ -36,7 +36,7 @@ class Doors:
         spans = ((x, starts[k], starts[k + len(x.bars)]) for x, k in self.firsts.items() if x.take)
         # The place of each take's frame 0, its first place, and the place after its last.
         self._recorded = np.array(
-            [(first - x.bars[0].frame, first, end) for x, first, end in spans]
+            [(first - x.bars[0].frame, first, end) for x, first, end in spans], np.int64
         )
         self._any_speed = speeds.near(1.0, settings.tempo_share)
         sections = [
@@ -102,9 +102,9 @@ class Doors:
 
     def around(self, takes: I64, frames: I64) -> Entries:
         """The places within a span of a frame in each of some takes."""
-        zeros, firsts, ends = self._recorded[takes].T
-        places = ((zeros + frames) + _NEAR).clip(firsts, ends - 1).ravel()
-        return self._entries(places, np.broadcast_to(self._any_speed, (places.size, LANES)))
+        spans = self._recorded[takes]
+        states = places_around(spans[:, 0] + frames, spans[:, 1:], SPAN_FRAMES, self._starts)
+        return Entries(states, np.tile(self._any_speed / np.float32(len(states)), (len(states), 1)))
 
     def _entries(self, places: I64, odds: F32 | F64) -> Entries:
         places = places.clip(0, self._starts[-1] - 1)

@@ -5,7 +5,7 @@ Cached takes were learnt from these features, so the numbers here are not settin
 
 import numpy as np
 
-from dsp_kernels.jit import F32
+from dsp_kernels.jit import F32, kernel
 from dsp_kernels.standardise import standardise
 from rtmeter.tracking.features.frame import (
     ACCENTS,
@@ -55,30 +55,37 @@ def _mixing() -> F32:
     return mix
 
 
+@kernel
+def _hear(frame: F32, flux: float, rate: float, mix: F32, state: F32, powers: F32) -> None:
+    """The rows of ``state`` are the values, their means, what is heard, what is kept, and gains."""
+    values, heard, own = state[0], state[2], np.empty(frame.size + 1, np.float32)
+    for i in range(frame.size):
+        own[i] = np.sqrt(frame[i]) if i < GROUPS else frame[i]
+    own[-1] = np.sqrt(flux)
+    for row in range(values.size):
+        value = state[3, row] * values[row]
+        for i in range(own.size):
+            value += mix[row, i] * own[i]
+        heard[row] = values[row] = value
+    standardise(values, _EDGES, _FLOORS, rate, state[1], powers, heard)
+    for row in range(values.size):
+        heard[row] *= state[4, row]
+
+
 class Hearing:
     """``heard`` is the sound, of about length 1, and then the cues. Each frame overwrites it."""
 
     def __init__(self) -> None:
-        self._mix = _mixing()
-        self._frame = np.zeros(FRAME_COLUMNS + 1, np.float32)
-        self._values, self._means, self.heard = np.zeros((3, SOUND + CUES), np.float32)
-        self._kept = np.zeros(SOUND + CUES, np.float32)
-        self._kept[:GROUPS] = self._kept[3 * GROUPS : SOUND] = _SMOOTHING
-        self._mix *= 1 - self._kept[:, None]
-        self._gains = np.ones(SOUND + CUES, np.float32)
-        self._gains[:SOUND] = np.repeat(np.sqrt(_SOUND_SHARES), np.diff(_EDGES)[:4])
+        self._state = np.zeros((5, SOUND + CUES), np.float32)
+        _, _, self.heard, kept, gains = self._state
+        kept[:GROUPS] = kept[3 * GROUPS : SOUND] = _SMOOTHING
+        gains[:SOUND], gains[SOUND:] = np.repeat(np.sqrt(_SOUND_SHARES), np.diff(_EDGES)[:4]), 1
+        self._mix = np.asarray(_mixing() * (1 - kept[:, None]), np.float32)
         self._powers = np.zeros(_EDGES.size - 1, np.float32)
         self._frames = 0
 
     def push(self, frame: F32, flux: float) -> F32:
-        own, values = self._frame, self._values
-        own[:-1], own[-1] = frame, flux**0.5
-        np.sqrt(own[:GROUPS], own[:GROUPS])
-        values *= self._kept
-        values += self._mix @ own
         self._frames += 1
         rate = 1 / min(self._frames, _MEMORY_FRAMES)
-        self.heard[:] = values
-        standardise(values, _EDGES, _FLOORS, rate, self._means, self._powers, self.heard)
-        self.heard *= self._gains
+        _hear(frame, flux, rate, self._mix, self._state, self._powers)
         return self.heard

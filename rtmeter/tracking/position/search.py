@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dsp_kernels.jit import F32, I8, I64
-from dsp_kernels.search import search_step
+from dsp_kernels.search import in_lanes, search_step
 from rtmeter.configuration.charts import Take
 from rtmeter.tracking.position.hearing import SOUND
 from rtmeter.tracking.position.nmf import ACTIVATION_SCALE, TEMPLATES
@@ -21,9 +21,9 @@ class Search:
 
     def __init__(self, takes: Sequence[Take]) -> None:
         spans = [_pooled(take) for take in takes]
-        self._spans = np.concatenate(spans)
+        self._spans = in_lanes(np.concatenate(spans))
         self._firsts = np.cumsum([0, *map(len, spans)])
-        self._scores = np.zeros(len(self._spans), np.float32)
+        self._scores = np.zeros(self._firsts[-1], np.float32)
         templates = np.array([take.templates for take in takes], np.float32)
         self._templates = templates.reshape(-1, SOUND) / np.float32(ACTIVATION_SCALE * SPAN_FRAMES)
         self._sounds = np.zeros(SOUND, np.float32)

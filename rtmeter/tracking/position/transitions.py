@@ -9,7 +9,15 @@ from itertools import accumulate, groupby
 import numpy as np
 
 from dsp_kernels.jit import F32
-from dsp_kernels.position import FIRST_STRIDE, FROM_ANY, FROM_FASTER, FROM_SLOWER, KEEP, STRIDES
+from dsp_kernels.position import (
+    FIRST_STRIDE,
+    FROM_ANY,
+    FROM_FASTER,
+    FROM_SLOWER,
+    KEEP,
+    STRIDES,
+    take_strides,
+)
 from dsp_kernels.simd import LANES
 from rtmeter.configuration.tracking import SetlistSettings
 from rtmeter.tracking.position.song import Bar, Line
@@ -50,7 +58,6 @@ class Speeds:
         self.leaving = settings.leaving  # the chance, each frame, of going to the unknown state
         self.table[:FIRST_STRIDE] *= (1 - self.leaving) * np.exp(-settings.drift_log * beyond**2)
         self.leads = np.zeros(LANES, np.float32)
-        self._strides = np.arange(STRIDES, dtype=np.float32)[:, None]
 
     def near(self, rate: float, share: float) -> F32:
         """A distribution over the lanes, which strays from that rate by about that share."""
@@ -61,10 +68,7 @@ class Speeds:
 
     def tick(self) -> None:
         """Set this frame's strides in ``table``."""
-        self.leads += self.rates
-        strides = self.leads.round()
-        self.leads -= strides
-        self.table[FIRST_STRIDE:] = strides == self._strides
+        take_strides(self.rates, self.leads, self.table)
 
 
 def edges_of(lines: Sequence[Line], settings: SetlistSettings) -> list[Edges]:
