@@ -235,9 +235,9 @@ def weigh(
     ``unknown`` is the belief outside the beam, times its emission. Returns the count, and the
     sum that was divided by.
     """
-    evidence = unknown
-    for row in range(new_count + 1):
-        logs[row] = exp(logs[row])
+    evidence, odds = unknown, logs[1 : new_count + 1]
+    for i in range(odds.size):
+        odds[i] = exp(odds[i])
     for row in range(1, new_count + 1):
         totals[row] = logs[row] * total(load(new_mass, row * LANES))
         evidence += totals[row]
