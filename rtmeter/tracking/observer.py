@@ -33,7 +33,7 @@ class Observer:
         self._reading = Reading(front.channels, self._metre.outputs)
         # Frame n ends on the last sample at or before n / FRAME_HZ seconds, at any rate.
         self._sizes: list[int] = np.diff(np.arange(FRAME_HZ + 1) * samplerate // FRAME_HZ).tolist()
-        self._frames, self.hop_size, self.flux = 0, self._sizes[0], 0.0
+        self.frames, self.hop_size, self.flux = 0, self._sizes[0], 0.0
 
     def hop(self, channels: int) -> F32:
         """Room for (frames, channels). If they change, each has what the first had so far."""
@@ -45,7 +45,7 @@ class Observer:
 
     def push(self) -> tuple[F32, float, Reading | None]:
         """The hop's frame and power, and each step a reading. Each is overwritten by the next."""
-        self._frames = frames = self._frames + 1
+        self.frames = frames = self.frames + 1
         power, self.flux = self._hear(self.hop_size, frames)
         self.hop_size = self._sizes[frames % FRAME_HZ]
         if frames % STEP_FRAMES:

@@ -54,9 +54,7 @@ class Tracker:
             follower = SetlistFollower(as_config(config), setlist, lambda: self._observer.flux)
             self._pending.append(follower.waiting(0.0))
         self._follower = follower if setlist else Follower(as_config(config))
-        self._frames = 0
         self._filled = 0
-        self._hop_size = self._observer.hop_size
         self._inlet = self._observer.hop(1)  # the hop, in the shape of the caller's blocks
         self._form: object = None
 
@@ -69,16 +67,17 @@ class Tracker:
         if (samples.dtype, samples.shape) != self._form:
             samples = self._adapt(samples)
         events, self._pending = self._pending, []
-        hop, filled, size = self._inlet, self._filled, len(samples)
-        if filled + size < self._hop_size:
+        observer, hop, filled, size = self._observer, self._inlet, self._filled, len(samples)
+        if filled + size < observer.hop_size:
             hop[filled : filled + size] = samples
             self._filled += size
             return events
         start = 0
-        while (end := start + self._hop_size - filled) <= size:
-            hop[filled : self._hop_size] = samples[start:end]
+        while (end := start + observer.hop_size - filled) <= size:
+            hop[filled : observer.hop_size] = samples[start:end]
             start, filled = end, 0
-            events += self._frame()
+            frame, power, reading = observer.push()
+            events += self._follower.push(observer.frames / FRAME_HZ, frame, power, reading)
         self._filled = size - start
         hop[: self._filled] = samples[start:]
         return events
@@ -95,7 +94,7 @@ class Tracker:
         value = check_control(name, value)
         if name == "song" and isinstance(self._follower, SetlistFollower):
             self._follower.check_song(value or 0)
-        now_s = self._frames / FRAME_HZ
+        now_s = self._observer.frames / FRAME_HZ
         if at_s is None:
             at_s = now_s + self._filled / self._samplerate
         if not math.isfinite(at_s):
@@ -103,12 +102,6 @@ class Tracker:
         at_s = round(at_s, 4)  # as it is logged, so that a log can be played again
         events, self._pending = [*self._pending, ControlEvent(now_s, at_s, name, value)], []
         return events + self._follower.control(now_s, at_s, name, value or 0.0)
-
-    def _frame(self) -> list[Event]:
-        frame, power, reading = self._observer.push()
-        self._frames += 1
-        self._hop_size = self._observer.hop_size
-        return self._follower.push(self._frames / FRAME_HZ, frame, power, reading)
 
     def _adapt(self, samples: NDArray[Any]) -> NDArray[np.float32]:
         """Check a block that is unlike the last, and make room for its channels."""
@@ -138,7 +131,7 @@ def snapshot(tracker: Tracker) -> Snapshot:
     """A copy of the tracker's insides. Call it on the thread that calls ``process``."""
     follower, announcer = tracker._follower, tracker._follower.time.announcer
     return Snapshot(
-        t=tracker._frames / FRAME_HZ,
+        t=tracker._observer.frames / FRAME_HZ,
         state=follower.state,
         confidence=follower.confidence,
         metergram=follower.metergram.frames[-1].copy(),

@@ -86,15 +86,20 @@ def posteriors(hmm: MetreHmm) -> tuple[F64, F64]:
     return entered, states
 
 
-def _lasting(*sides: Sequence[tuple[Belief, float]]) -> float:
+def _lasting(
+    before: Sequence[tuple[Belief, float]], after: Sequence[tuple[Belief, float]]
+) -> float:
     """In logs, how far each side of an edge falls short of the usual time, in what changes there.
 
     A side is the metres and the seconds of its runs, from the edge outward.
     """
-    kinds, total = {*sides[0][0][0].changes_to(sides[1][0][0])[:1]}, 0.0
-    for side in sides:
-        ends = [not run.bpm or kinds & {*run.changes_to(side[0][0])} for run, _ in side[1:]]
-        lasted_s = sum(length_s for _, length_s in side[: 1 + [*map(bool, ends), True].index(True)])
+    kind = next(iter(before[0][0].changes_to(after[0][0])), None)
+    total = 0.0
+    for (nearest, lasted_s), *further in (before, after):
+        for metre, length_s in further:
+            if not metre.bpm or kind in metre.changes_to(nearest):
+                break
+            lasted_s += length_s
         total += math.log(min(lasted_s / _USUAL_S, 1))
     return total
 
