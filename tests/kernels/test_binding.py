@@ -1,4 +1,4 @@
-"""A bound kernel works on its owner's arrays; and the front end's is its parts in turn."""
+"""A bound kernel works on its owner's arrays; and those of a frame are their parts in turn."""
 
 import gc
 
@@ -10,9 +10,13 @@ from dsp_kernels.binding import bind
 from dsp_kernels.jit import kernel
 from dsp_kernels.network import accent_step
 from dsp_kernels.onset import harmonic_change, superflux
+from dsp_kernels.pulse import pulse_step
+from rtmeter import load_config
+from rtmeter.tracking.beat.timekeeper import Timekeeper
 from rtmeter.tracking.features import chroma, frame
 from rtmeter.tracking.features import superflux as flux
 from rtmeter.tracking.features.filterbank import FilterBank
+from rtmeter.tracking.features.metergram import channels_of
 from rtmeter.tracking.networks.weights import recurrent_network
 from rtmeter.tracking.observations import hear_through
 
@@ -54,3 +58,23 @@ def test_the_front_end_is_its_parts_in_turn(rate):
         assert_allclose(heard.frames[n - 1], row[flux.GROUPS :], atol=1e-3)
         assert heard.flux[n - 1] == pytest.approx(onset, abs=1e-4)
         assert heard.power[n - 1] == pytest.approx(padded[start:end].var(), 1e-3)
+
+
+def test_the_metergrams_channels():
+    accents = np.random.default_rng(0).random((9, frame.OUTPUTS), np.float32)
+    onsets, drums = np.arange(9, dtype="f4"), accents[:, frame.KICK] - accents[:, frame.SNARE]
+    assert_allclose(channels_of(onsets, accents), [onsets, drums, accents[:, frame.DOWNBEAT]])
+
+
+def test_a_frame_is_traced_and_moves_the_pulse_filter():
+    time = Timekeeper(load_config())
+    planes, tables = (array.copy() for array in time.pulse.arrays)
+    frames = np.random.default_rng(0).random((2100, frame.FRAME_COLUMNS), np.float32)
+    for number, each in enumerate(frames, 1):
+        time.push(number / 50, each, 1.0)
+        row, phase, mass = pulse_step(planes, tables, each[frame.ACCENTS])
+    found = 60 / time.pulse.period_s, time.pulse.phase, time.pulse.mass
+    assert found == pytest.approx((50 * 2 ** (row / 24), phase, mass), 1e-3)
+    for trace, column in ((time.grid.beats, frame.BEAT), (time.grid.downbeats, frame.DOWNBEAT)):
+        kept = frames[-trace.ring.size :, frame.ACCENTS][:, column]
+        assert_allclose(trace.ring, np.roll(kept, len(frames) + 1))
