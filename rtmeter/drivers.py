@@ -22,7 +22,7 @@ from rtmeter.errors import RtmeterError
 from rtmeter.native import apart_from_ctrl_c, finish_within
 from rtmeter.text import reason
 
-Report = Callable[[Any], None]
+Report = Callable[[Any], object]
 
 _CHECK_S = 0.25
 _OPENING_S = 30.0

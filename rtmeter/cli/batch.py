@@ -70,11 +70,16 @@ def find_audio(paths: Sequence[Path]) -> tuple[list[tuple[Path, Path]], list[str
     return find_files(paths, AUDIO_SUFFIXES, "audio")
 
 
-def plan_jobs(paths: Sequence[Path], out: Path) -> tuple[list[Job], list[str]]:
-    """A job for each audio file, no two with the same log; and what was wrong with ``paths``."""
+def plan_jobs(
+    paths: Sequence[Path],
+    out: Path,
+    suffixes: Collection[str] = AUDIO_SUFFIXES,
+    kind: str = "audio",
+) -> tuple[list[Job], list[str]]:
+    """A job for each file, no two with the same log; and what was wrong with ``paths``."""
     jobs: list[Job] = []
     taken: set[str] = set()
-    found, problems = find_audio(paths)
+    found, problems = find_files(paths, suffixes, kind)
     for audio, relative in found:
         logs = (out / relative.with_suffix(".jsonl"), out / f"{relative}.jsonl")
         # Many file systems ignore case.

@@ -19,6 +19,7 @@ from rtmeter.events import Event, Meter, ModulationEvent
 from rtmeter.live.output import Output
 from rtmeter.live.show import Show
 from rtmeter.sources import device
+from rtmeter.sources.channels import with_own_channels
 from rtmeter.sources.ring import Frames
 from rtmeter.sources.source import BlockSource
 from rtmeter.text import say
@@ -44,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.fast and args.link is not None:
         raise UsageError("Link keeps real time: use --mute in place of --fast")
-    config = stage_config(args)
+    config = with_own_channels(stage_config(args), ())  # the gear is not in the piece
     with ExitStack() as opened:
         gear = open_gear(args, config, opened)
         warm_kernels()

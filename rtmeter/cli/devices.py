@@ -17,7 +17,7 @@ def run(args: argparse.Namespace) -> int:
     for heading, list_lines in (
         ("Audio inputs (--device):", _audio_lines),
         ("MIDI outputs (--midi):", _midi_lines),
-        ("MIDI inputs (--midi-in):", partial(_midi_lines, is_input=True)),
+        ("MIDI inputs (--notes, --midi-in):", partial(_midi_lines, is_input=True)),
     ):
         try:
             lines = list_lines()

@@ -3,12 +3,19 @@
 import argparse
 from collections.abc import Sequence
 from contextlib import ExitStack
+from functools import partial
 from time import perf_counter
 
 import numpy as np
 
 from rtmeter.cli.gear_checks import check_gear
-from rtmeter.cli.live import add_input_arguments, check_input_flags, open_source
+from rtmeter.cli.live import (
+    add_input_arguments,
+    channels_from,
+    check_input_flags,
+    open_notes,
+    open_source,
+)
 from rtmeter.cli.main import UsageError
 from rtmeter.cli.options import add_setlist_argument, open_setlist, seconds
 from rtmeter.cli.show import add_stage_arguments, stage_config
@@ -19,6 +26,8 @@ from rtmeter.events import Event
 from rtmeter.live.show import Show
 from rtmeter.live.sound_check import SHORTEST_S, Finding, judge_sound
 from rtmeter.live.zeros import zeros_cure
+from rtmeter.notes.check import judge_notes
+from rtmeter.notes.inputs import NoteInput, sound_of
 from rtmeter.sources.ring import Frames
 from rtmeter.sources.source import Source
 from rtmeter.text import printable, reason, say
@@ -72,26 +81,39 @@ def _check_input(args: argparse.Namespace, config: Config) -> list[Finding]:
     try:
         with ExitStack() as opened:
             source = open_source(args, config, opened)
-            return _listen(source, args.channels, args.duration or config.doctor.listen_s, config)
+            channels, config = channels_from(args, source, config)
+            try:
+                notes, faults = open_notes(args, source, config, opened), []
+            except RtmeterError as error:
+                notes, faults = [], [Finding.of_error("notes", error)]
+            if faults and not channels:
+                return faults
+            duration_s = args.duration or config.doctor.listen_s
+            return [*_listen(source, channels, notes, duration_s, config), *faults]
     except RtmeterError as error:
         return [Finding.of_error("input", error)]
 
 
 def _listen(
-    source: Source, channels: Sequence[int], duration_s: float, config: Config
+    source: Source,
+    channels: Sequence[int],
+    notes: Sequence[NoteInput],
+    duration_s: float,
+    config: Config,
 ) -> list[Finding]:
     """Runs a show that has no outputs, and times the tracker in it."""
     tracker, blocks, busy_s = new_tracker(source.samplerate, config), [], 0.0
 
     def process(block: Frames) -> list[Event]:
         nonlocal busy_s
-        blocks.append(block)
+        blocks.append(block[:, : len(channels)])
         start_s = perf_counter()
         events = tracker.process(block)
         busy_s += perf_counter() - start_s
         return events
 
-    show = Show(source, process, config, channels=channels, duration_s=duration_s)
+    sound = partial(sound_of, notes) if notes else None
+    show = Show(source, process, config, channels=channels, notes=sound, duration_s=duration_s)
     say(f"listening to {source.name} for {duration_s:g} s: have the band play")
     show.run([])
     status = show.status
@@ -100,12 +122,19 @@ def _listen(
             Finding("input", f"no audio came from {source.name}", "check it, or choose another")
         ]
     audio = np.concatenate([block for block in blocks if len(block)])
+    return [
+        *(_judge_audio(audio, source, config) if channels else ()),
+        *(judge_notes(each.port_name, each.strikes, each.settings) for each in notes),
+        _dropouts(status.overruns, status.stalls),
+        _headroom(busy_s / status.heard_s, config.doctor.most_load),
+    ]
+
+
+def _judge_audio(audio: Frames, source: Source, config: Config) -> list[Finding]:
     cure = zeros_cure(is_live=source.is_live)
     return [
         Finding("input", f"{source.name} at {source.samplerate} Hz"),
         *judge_sound(audio, source.samplerate, config.doctor, cure),
-        _dropouts(status.overruns, status.stalls),
-        _headroom(busy_s / status.heard_s, config.doctor.most_load),
     ]
 
 

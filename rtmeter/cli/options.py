@@ -51,6 +51,12 @@ def config_from(args: argparse.Namespace, more_overrides: Sequence[str] = ()) ->
     return config
 
 
+def add_channels_argument(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--channels", metavar="3,4", type=channel_list, default=(), help="channels to hear, from 1"
+    )
+
+
 def add_setlist_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--setlist",

@@ -4,15 +4,17 @@ import argparse
 import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rtmeter.cli.batch import Dump, plan_jobs, run_jobs
 from rtmeter.cli.main import UsageError
 from rtmeter.cli.options import (
+    add_channels_argument,
     add_config_arguments,
     add_setlist_argument,
     check_folder,
@@ -28,9 +30,13 @@ from rtmeter.errors import RtmeterError, within
 from rtmeter.events import ControlEvent, Event
 from rtmeter.outputs.log import event_line
 from rtmeter.outputs.midi_dump import dump_midi, dump_text
-from rtmeter.sources.files import open_audio
+from rtmeter.sources.channels import choose_channels, with_own_channels
+from rtmeter.sources.files import AudioFile, open_audio
 from rtmeter.sources.ring import Frames
 from rtmeter.text import say
+
+if TYPE_CHECKING:
+    from rtmeter.notes.performances import Performance
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,6 +60,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--midi-dump", action="store_true", help="also write what a MIDI port would be sent to DIR"
     )
+    add_channels_argument(parser)
+    parser.add_argument(
+        "--notes", action="store_true", help="take MIDI files as performances, in place of audio"
+    )
     add_setlist_argument(parser)
     add_config_arguments(parser)
 
@@ -64,11 +74,15 @@ def run(args: argparse.Namespace) -> int:
         raise UsageError("a log's controls belong to one recording: name only that file")
     if args.midi_dump and args.out is None:
         raise UsageError("--midi-dump is written beside the log: add --out DIR")
+    if args.notes and args.channels:
+        raise UsageError("--channels are those of audio: for notes, set notes.ignored_channels")
     controls = read_controls(args.controls) if args.controls else ()
     config = config_from(args)
     analysis = partial(
         track_file,
         config=config,
+        channels=args.channels,
+        is_notes=args.notes,
         block_frames=args.block,
         controls=controls,
         setlist=setlist_from(args),
@@ -76,13 +90,18 @@ def run(args: argparse.Namespace) -> int:
     if args.out is None:
         if is_batch:
             raise UsageError("only one file's events go to standard output: add --out DIR")
-        open_audio(args.paths[0]).close()  # refuse a bad file before the wait for the kernels
-        warm_kernels()
+        with _open(args.paths[0], args.notes, config):  # a bad file need not wait for the kernels
+            warm_kernels()
         sys.stdout.buffer.writelines(map(event_line, analysis(args.paths[0])))
         sys.stdout.buffer.flush()
         return 0
     check_folder("--out", args.out)
-    jobs, problems = plan_jobs(args.paths, args.out)
+    if args.notes:
+        from rtmeter.symbolic.midi_files import MIDI_SUFFIXES
+
+        jobs, problems = plan_jobs(args.paths, args.out, MIDI_SUFFIXES, "MIDI")
+    else:
+        jobs, problems = plan_jobs(args.paths, args.out)
     for problem in problems:
         say(problem)
     if jobs:
@@ -96,6 +115,8 @@ def track_file(
     path: Path,
     *,
     config: Config,
+    channels: Sequence[int] = (),
+    is_notes: bool = False,
     block_frames: int | None = None,
     controls: Sequence[ControlEvent] = (),
     setlist: Setlist | None = None,
@@ -105,17 +126,29 @@ def track_file(
 
     ``on_block`` is told how many seconds each block lasts.
     """
-    with open_audio(path) as audio:
+    with _open(path, is_notes, config) as audio:
+        config = with_own_channels(config, ()) if is_notes else config
+        chosen, config = choose_channels(channels, config, audio.channels, str(path))
         with within(path):
             tracker = new_tracker(audio.samplerate, config, setlist)
 
         def read() -> Iterator[Frames]:
             for block in audio.blocks():
                 on_block(len(block) / audio.samplerate)
-                yield block
+                yield block[:, np.subtract(chosen, 1)] if channels else block
 
         blocks = _regroup(read(), block_frames) if block_frames else read()
         yield from track_with_controls(tracker, audio.samplerate, blocks, controls)
+
+
+def _open(
+    path: Path, is_notes: bool, config: Config
+) -> "AbstractContextManager[AudioFile | Performance]":
+    if not is_notes:
+        return open_audio(path)
+    from rtmeter.notes.performances import Performance
+
+    return nullcontext(Performance(path, config.notes))
 
 
 def _track_and_dump(path: Path, *, config: Config, **options: Any) -> Iterator[Event | Dump]:

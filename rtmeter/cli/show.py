@@ -4,8 +4,9 @@ import argparse
 import os
 import signal
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 
 from rich.console import Console
@@ -23,11 +24,12 @@ from rtmeter.cli.options import (
 from rtmeter.cli.terminal import TerminalView
 from rtmeter.configuration import Config
 from rtmeter.controls.keys import KeyControls, Keypad
-from rtmeter.controls.midi import MidiControls
+from rtmeter.controls.midi import MidiControls, Switches
 from rtmeter.controls.osc import OscControls
 from rtmeter.live.output import Output
 from rtmeter.live.show import Show
 from rtmeter.native import finish_within
+from rtmeter.notes.inputs import NoteInput
 from rtmeter.outputs.link import LinkOutput
 from rtmeter.outputs.link_session import LinkSession
 from rtmeter.outputs.log import LogOutput
@@ -113,7 +115,8 @@ def add_stage_arguments(parser: argparse.ArgumentParser) -> None:
 
 def stage_config(args: argparse.Namespace) -> Config:
     """The settings, once every flag has been found to make sense."""
-    if args.midi_api and not (args.midi or args.midi_virtual or args.midi_in):
+    notes = getattr(args, "notes", ())
+    if args.midi_api and not (args.midi or args.midi_virtual or args.midi_in or notes):
         raise UsageError("--midi-api alone sends nothing: add --midi or --midi-virtual")
     if args.record and args.record.suffix.lower() != ".wav":
         raise UsageError(f"--record writes WAV, and got '{args.record}': end the name in .wav")
@@ -128,6 +131,8 @@ def stage_config(args: argparse.Namespace) -> Config:
         config_for(config, "osc", options)
     for _, options in midi_requests(args):
         config_for(config, "midi", options)
+    for _, options in notes:
+        config_for(config, "notes", options)
     return config_for(config, "link", args.link or ())
 
 
@@ -136,14 +141,22 @@ def view_console(args: argparse.Namespace) -> Console:
     return Console(stderr=args.log == "-", markup=False, highlight=False, emoji=False)
 
 
-def open_gear(args: argparse.Namespace, config: Config, opened: ExitStack) -> list[Output]:
-    """The OSC, MIDI and Link outputs that the flags ask for. ``opened`` lets go of their ports."""
+def open_gear(
+    args: argparse.Namespace,
+    config: Config,
+    opened: ExitStack,
+    on_midi: Callable[[tuple[int, ...]], None] = lambda _: None,
+) -> list[Output]:
+    """The OSC, MIDI and Link outputs that the flags ask for. ``opened`` lets go of their ports.
+
+    ``on_midi`` is told of each MIDI message just before it is sent.
+    """
     gear: list[Output] = []
     for address, options in dict.fromkeys(args.osc):
         osc = config_for(config, "osc", options).osc
         gear.append(OscOutput(OscTarget(*address), config.clock, osc))
     for request, options in midi_requests(args):
-        port = opened.enter_context(closing(KeptPort(request, config.faults)))
+        port = opened.enter_context(closing(KeptPort(request, config.faults, on_send=on_midi)))
         gear.append(MidiClockOutput(port, config.clock, config_for(config, "midi", options).midi))
     if args.link is not None:
         session = opened.enter_context(closing(LinkSession(config.link, config.faults)))
@@ -157,6 +170,7 @@ def perform(
     args: argparse.Namespace,
     config: Config,
     *,
+    notes: Sequence[NoteInput] = (),
     animated: bool = True,
 ) -> int:
     """Add controls, files and views, and run until the end or a signal. Returns the exit status."""
@@ -173,12 +187,14 @@ def perform(
         with ExitStack() as unless_all_open:
             outputs = [
                 unless_all_open.enter_context(closing(output))
-                for opening in (_open_controls, _open_files)
-                for output in opening(show, args, config)
+                for output in chain(
+                    _open_controls(show, args, config, notes), _open_files(show, args)
+                )
             ]
             unless_all_open.pop_all()
         try:
-            show.run([*gear, *outputs, *_open_terminal(show, args, config, animated), notices])
+            views = _open_terminal(show, args, config, animated)
+            show.run([*gear, *notes, *outputs, *views, notices])
         finally:
             if not finish_within(_LAST_WORDS_S, last_words) or show.is_stuck:
                 # Python's own exit would wait for the driver or the pipe that has hung.
@@ -195,11 +211,18 @@ def midi_requests(args: argparse.Namespace) -> list[tuple[PortRequest, tuple[str
     return ports
 
 
-def _open_controls(show: Show, args: argparse.Namespace, config: Config) -> Iterator[Output]:
+def _open_controls(
+    show: Show, args: argparse.Namespace, config: Config, notes: Sequence[NoteInput]
+) -> Iterator[Output]:
     if args.osc_listen:
         yield OscControls(args.osc_listen[0], args.osc_listen[1], show.desk)
     for name in dict.fromkeys(args.midi_in):
-        yield MidiControls(name, args.midi_api, config, show.desk)
+        # Windows lets a port be opened only once, and a pad that is a switch should not be heard.
+        shared = [each for each in notes if name.casefold() in each.port_name.casefold()]
+        if len(shared) == 1:
+            shared[0].take_switch = Switches(config.controls, show.desk).take
+        else:
+            yield MidiControls(name, args.midi_api, config, show.desk)
     if args.web:
         from rtmeter.web.server import WebOutput
 
@@ -208,7 +231,7 @@ def _open_controls(show: Show, args: argparse.Namespace, config: Config) -> Iter
         yield page
 
 
-def _open_files(show: Show, args: argparse.Namespace, config: Config) -> Iterator[Output]:
+def _open_files(show: Show, args: argparse.Namespace) -> Iterator[Output]:
     def told(output: Output, kept: Path | None) -> Output:
         if kept:
             say(f"{kept.with_suffix('')} existed, and is kept as {kept}")

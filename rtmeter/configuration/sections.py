@@ -11,6 +11,7 @@ from rtmeter.configuration.gear import (
     OscSettings,
 )
 from rtmeter.configuration.metre import EmissionSettings, TransitionSettings
+from rtmeter.configuration.notes import NoteSettings
 from rtmeter.configuration.offline import AnalysisSettings, LartillotSettings, ThesisSettings
 from rtmeter.configuration.retired import RetiredHmm
 from rtmeter.configuration.tracking import (
@@ -119,3 +120,4 @@ class Config:
     doctor: DoctorSettings
     emissions: EmissionSettings
     transitions: TransitionSettings
+    notes: NoteSettings

@@ -26,6 +26,7 @@ class TrackerSettings:
     people_s: float = field(metadata={"range": (0.2, 600.0)})
     pause_s: float = field(metadata={"range": (0.5, 600.0)})
     silence_db: float = field(metadata={"range": (-140.0, -10.0)})
+    own_channels: tuple[int, ...] = field(metadata={"range": (1, 256)})
 
     @property
     def silent_power(self) -> float:

@@ -23,18 +23,22 @@ class Switches:
         self._amounts: dict[MidiBinding, int] = {}
         self._pressed_s: dict[MidiBinding, float] = {}
 
-    def take(self, message: Sequence[int], wall_s: float) -> None:
+    def take(self, message: Sequence[int], wall_s: float) -> bool:
+        """Returns whether anything is bound to it."""
         kind = message[0] & 0xF0 if message else None
         if kind not in (NOTE_ON, _CONTROLLER):
-            return
+            return False
         if len(message) != 3 or max(message[1:]) > _HIGHEST:
             self._desk.ignore("a MIDI message is damaged: check the cable")
-            return
+            return False
         channel, number, amount = (message[0] & 0x0F) + 1, message[1], message[2]
+        is_bound = False
         for binding in self._settings.midi:
             wanted = binding.note if kind == NOTE_ON else binding.cc
             if wanted == number and binding.channel in (None, channel):
                 self._move(binding, amount, wall_s)
+                is_bound = True
+        return is_bound
 
     def _move(self, binding: MidiBinding, amount: int, wall_s: float) -> None:
         before, self._amounts[binding] = self._amounts.get(binding, 0), amount

@@ -42,6 +42,9 @@ class Show:
     ``process`` is a tracker's method of that name. Given the ``tracker`` too, the show applies the
     controls that reach its ``desk``. With ``realtime`` off, the outputs run on the same thread and
     keep the audio's time, however fast it comes.
+
+    ``notes`` is given a block's time on the system's clock, and its frames. The sound that it
+    returns is heard, and recorded, as one more channel.
     """
 
     def __init__(
@@ -52,6 +55,7 @@ class Show:
         *,
         tracker: "Tracker | None" = None,
         channels: Sequence[int] = (),
+        notes: Callable[[float, int], Frames] | None = None,
         duration_s: float = math.inf,
         realtime: bool = True,
     ) -> None:
@@ -63,7 +67,8 @@ class Show:
         self._process = process
         self._config = config
         self._intake = RingReader(source, channels, config.input)
-        self.samplerate, self.channels = source.samplerate, self._intake.channels
+        self.samplerate, self.channels = source.samplerate, self._intake.channels + bool(notes)
+        self._notes = notes
         self._tracker = tracker
         self._duration_s = duration_s
         self._realtime = realtime
@@ -127,16 +132,29 @@ class Show:
         if len(block) >= room_frames:
             block = block[: round(room_frames)]
             self.stop()
+        if block.shape[1]:
+            self._watch_for_zeros(block)
+        metered, block = self._with_notes(block)
         for runner in self._outputs.runners:
             if runner.hears_audio:
                 runner.post(Audio(self._heard_frames, block))
         self._heard_frames += len(block)
         self.status.heard_s = self._heard_frames / samplerate
-        peak = float(np.abs(block).max(initial=0.0))
+        peak = float(np.abs(metered).max(initial=0.0))
         decayed = self.status.peak * 0.5 ** (len(block) / samplerate / _PEAK_HALF_LIFE_S)
         self.status.peak = max(decayed, peak if math.isfinite(peak) else 0.0)
-        self._watch_for_zeros(block)
         self._analyse(block)
+
+    def _with_notes(self, audio: Frames) -> tuple[Frames, Frames]:
+        """What the level meter shows, and what the tracker hears."""
+        if not self._notes:
+            return audio, audio
+        sound = self._notes(self._intake.wall_s(self.status.heard_s), len(audio))
+        if not audio.shape[1]:
+            return sound, sound
+        # The tracker averages its channels, and the notes should weigh as much as all the audio.
+        band_channels = audio.shape[1] - len(set(self._config.tracker.own_channels))
+        return audio, np.hstack([audio, band_channels * sound])
 
     def _watch_for_zeros(self, block: Frames) -> None:
         """A desk may be muted after every song, so it is said once, and the views show the rest."""

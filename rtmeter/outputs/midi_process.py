@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from time import perf_counter, sleep
 
@@ -43,15 +43,24 @@ class PortRequest:
 
 
 class KeptPort(MidiPort):
-    """An input's ``receive`` gets each message with its time of arrival."""
+    """An input's ``receive`` gets each message with its time of arrival.
+
+    An output's ``on_send`` is told of each message just before it goes.
+    """
 
     def __init__(
-        self, request: PortRequest, settings: FaultSettings, receive: Report = lambda _: None
+        self,
+        request: PortRequest,
+        settings: FaultSettings,
+        receive: Report = lambda _: None,
+        on_send: Callable[[tuple[int, ...]], None] = lambda _: None,
     ) -> None:
+        self._on_send = on_send
         self._keeper = Keeper(request, receive, settings)
         super().__init__(self._keeper.facts.name, None)
 
     def send(self, *message: int) -> None:
+        self._on_send(message)
         self._keeper.send(message)
 
     def check(self) -> None:

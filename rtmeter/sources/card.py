@@ -13,7 +13,9 @@ from rtmeter.drivers import Keeper, Report
 from rtmeter.errors import RtmeterError
 from rtmeter.sources.device import DeviceSource, find_input, list_inputs
 from rtmeter.sources.ring import Frames
-from rtmeter.sources.source import Source
+from rtmeter.sources.source import Source, check_channels
+
+USUAL_CHANNELS = (1, 2)
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,7 +30,10 @@ class _Facts:
 
 
 class CardSource(Source):
-    """The input with ``wanted`` in its name, or the default one."""
+    """The input with ``wanted`` in its name, or the default one.
+
+    It records ``channels``, and ``tracker.own_channels`` too.
+    """
 
     is_live = True
 
@@ -36,7 +41,8 @@ class CardSource(Source):
         self, wanted: str | None, *, channels: Sequence[int], samplerate: int | None, config: Config
     ) -> None:
         self._is_started = False
-        opener = partial(_Capture, wanted, tuple(channels), samplerate, config.input)
+        own = config.tracker.own_channels
+        opener = partial(_Capture, wanted, tuple(channels), samplerate, config.input, own=own)
         self._keeper = Keeper(opener, self._receive, config.faults)
         facts: _Facts = self._keeper.facts
         super().__init__(facts.name, facts.samplerate, facts.channels, config.input)
@@ -70,10 +76,13 @@ class _Capture:
         settings: InputSettings,
         first: _Facts | None,
         report: Report,
+        own: Sequence[int] = (),
     ) -> None:
         devices = list_inputs()
         if first is None:
             device = find_input(wanted, devices)
+            check_channels(own, device.channels, f"'{device.name}'", "tracker.own_channels")
+            channels = (*(channels or USUAL_CHANNELS[: device.channels]), *own)
         else:
             devices = [device for device in devices if device.host_api == first.host_api]
             device = devices[find_again(first.name, [d.name for d in devices], first.others)]

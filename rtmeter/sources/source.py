@@ -109,9 +109,11 @@ class BlockSource(Source):
         return True
 
 
-def check_channels(wanted: Sequence[int], available: int, name: str) -> None:
+def check_channels(
+    wanted: Sequence[int], available: int, name: str, setting: str = "--channels"
+) -> None:
     """Refuse channel numbers, counted from 1, that an input does not have."""
     if wanted and max(wanted) > available:
         raise RtmeterError(
-            f"{name} has no channel {max(wanted)}: give --channels from 1 to {available}"
+            f"{name} has no channel {max(wanted)}: give {setting} from 1 to {available}"
         )

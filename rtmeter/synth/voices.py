@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from rtmeter.synth.score import CRASH, KICK, SNARE, Note
 
 _Wave = NDArray[np.float64]
-_RELEASE_S = 0.03
+RELEASE_S = 0.03
 _TOMS = (41, 43, 45, 47, 48, 50, 60, 62, 63)
 _CYMBAL_DECAY_S = {46: 0.12, CRASH: 0.5, 51: 0.2}
 # part: gain, attack and decay in seconds, partials
@@ -32,7 +32,8 @@ def _noise(low_hz: float, high_hz: float, size: int, samplerate: int, seed: int)
     return np.asarray(wave / wave.std())
 
 
-def _drum(key: int, samplerate: int, colour: float) -> _Wave:
+def drum_sound(key: int, samplerate: int, colour: float) -> _Wave:
+    """One whole stroke, by its General MIDI key."""
     t = np.arange(int(samplerate * (1.5 if key == CRASH else 0.5))) / samplerate
     if key in (35, KICK) or key in _TOMS:
         hz = 52 * colour if key <= KICK else _hertz(key)
@@ -49,10 +50,10 @@ def _drum(key: int, samplerate: int, colour: float) -> _Wave:
     return np.asarray(0.09 * _noise(6000, 11_000, t.size, samplerate, key) * decay)
 
 
-def _tone(note: Note, size: int, samplerate: int, colour: float) -> _Wave:
-    gain, attack_s, decay_s, partials = _TONES[note.part]
-    t, hz = np.arange(size) / samplerate, _hertz(note.key)
-    wave = np.zeros(size)
+def tone_sound(part: str, key: int, t: _Wave, samplerate: int, colour: float) -> _Wave:
+    """A held note, at the times ``t`` in seconds since it was struck."""
+    gain, attack_s, decay_s, partials = _TONES[part]
+    hz, wave = _hertz(key), np.zeros(t.size)
     for k in range(1, min(partials, int(0.45 * samplerate / hz)) + 1):
         wave += np.sin(2 * np.pi * hz * k * t) * np.exp(-t * k**0.5 / decay_s) / k ** (1.2 * colour)
     return np.asarray(gain * wave * (1 - np.exp(-t / attack_s)))
@@ -63,7 +64,7 @@ def render(
 ) -> NDArray[np.float32]:
     """Mono audio of the notes. The seed and each note's arrangement colour its sound."""
     audio = np.zeros(round(length_s * samplerate), np.float32)
-    release = np.linspace(1, 0, int(_RELEASE_S * samplerate))
+    release = np.linspace(1, 0, int(RELEASE_S * samplerate))
     waves: dict[tuple[str, int, int], _Wave] = {}
     for note in sorted(notes, key=lambda note: -note.length_s):  # the longest fills the cache
         size = int(note.length_s * samplerate) + release.size
@@ -71,9 +72,11 @@ def render(
         if name not in waves:
             colour = np.random.default_rng([seed, note.arrangement]).uniform(0.8, 1.25)
             waves[name] = (
-                _drum(note.key, samplerate, colour)
+                drum_sound(note.key, samplerate, colour)
                 if note.part == "drums"
-                else _tone(note, size, samplerate, colour)
+                else tone_sound(
+                    note.part, note.key, np.arange(size) / samplerate, samplerate, colour
+                )
             )
         wave = note.strength**1.5 * (waves[name] if note.part == "drums" else waves[name][:size])
         wave[-release.size :] *= release

@@ -1,5 +1,6 @@
 """Checks on the audio that a caller hands in, and some to warm up on."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,19 @@ def channels_of(samples: NDArray[Any]) -> int:
             "pass (frames,) or (frames, channels)"
         )
     return channels
+
+
+def check_own_channels(own: Collection[int], available: int, heard: Collection[int] = ()) -> None:
+    """Refuse ``tracker.own_channels`` that the audio lacks, or that are all that is ``heard``."""
+    if max(own) > available:
+        raise RtmeterError(
+            f"the audio has no channel {max(own)} for tracker.own_channels: "
+            "list the gear's channels there, or none"
+        )
+    if set(heard or range(1, available + 1)) <= set(own):
+        raise RtmeterError(
+            "tracker.own_channels leaves no channel for the band: list only the gear's there"
+        )
 
 
 def as_float32(samples: NDArray[Any]) -> NDArray[np.float32]:

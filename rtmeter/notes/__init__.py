@@ -1,0 +1,1 @@
+"""MIDI notes as an input. They are sounded, and the tracker hears that sound."""
