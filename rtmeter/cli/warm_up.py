@@ -28,7 +28,15 @@ def new_tracker(samplerate: int, config: Config, setlist: Setlist | None = None)
         from rtmeter.tracking.position.locator import warm_up
 
         _warm("the setlist's tracker", warm_up)
+    warm_canceller(config)
     return Tracker(samplerate, config, setlist=setlist)
+
+
+def warm_canceller(config: Config) -> None:
+    if config.tracker.own_channels:
+        from rtmeter.tracking.bleed.canceller import warm_up
+
+        _warm("the echo canceller", lambda: warm_up(config.bleed))
 
 
 def warm_offline_kernels() -> None:

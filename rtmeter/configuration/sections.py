@@ -16,6 +16,7 @@ from rtmeter.configuration.offline import AnalysisSettings, LartillotSettings, T
 from rtmeter.configuration.retired import RetiredHmm
 from rtmeter.configuration.tracking import (
     BarSettings,
+    BleedSettings,
     ChangeSettings,
     ConfidenceSettings,
     MetergramSettings,
@@ -121,3 +122,4 @@ class Config:
     emissions: EmissionSettings
     transitions: TransitionSettings
     notes: NoteSettings
+    bleed: BleedSettings

@@ -40,6 +40,23 @@ class TrackerSettings:
 
 
 @dataclass(frozen=True, slots=True)
+class BleedSettings:
+    """``[bleed]``."""
+
+    least_db: float = field(metadata={"range": (-100.0, -10.0)})
+    path_s: float = field(metadata={"range": (0.1, 2.0)})
+    expected_db: float = field(metadata={"range": (-40.0, 10.0)})
+    delay_ms: float = field(metadata={"range": (0.0, 1000.0)})
+    reverb_s: float = field(metadata={"range": (0.2, 10.0)})
+    memory_s: float = field(metadata={"range": (1.0, 10_000.0)})
+    patience_s: float = field(metadata={"range": (1.0, 100_000.0)})
+    learning_s: float = field(metadata={"range": (0.1, 60.0)})
+    margin_db: float = field(metadata={"range": (-20.0, 20.0)})
+    leak_db: float = field(metadata={"range": (-60.0, 10.0)})
+    noise_db: float = field(metadata={"range": (-90.0, 0.0)})
+
+
+@dataclass(frozen=True, slots=True)
 class PulseSettings:
     """``[pulse]``."""
 

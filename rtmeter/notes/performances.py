@@ -12,7 +12,7 @@ from rtmeter.synth.sampler import SAMPLERATE, Sampler, is_strike
 
 _DEFAULT_QUARTER_S = 0.5
 # A performance lasts as long as its file, but ends between these times after its last note.
-_SHORTEST_TAIL_S, _LONGEST_TAIL_S = 0.5, 30.0
+_SHORTEST_TAIL_S, _LONGEST_TAIL_S = 0.1, 30.0
 _BLOCK_FRAMES = 1 << 13
 
 

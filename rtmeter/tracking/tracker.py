@@ -15,6 +15,7 @@ from rtmeter.configuration.controls import check_control
 from rtmeter.configuration.loader import as_config
 from rtmeter.errors import RtmeterError
 from rtmeter.events import ControlEvent, Event, StartEvent, State
+from rtmeter.tracking.bleed.canceller import Canceller
 from rtmeter.tracking.features.frame import FRAME_HZ
 from rtmeter.tracking.follower import Follower
 from rtmeter.tracking.observer import Observer
@@ -48,12 +49,16 @@ class Tracker:
         setlist: Setlist | None = None,
     ) -> None:
         self._samplerate = check_samplerate(samplerate)
+        config = as_config(config)
         self._observer = Observer(self._samplerate)
+        self._canceller = (
+            Canceller(self._samplerate, config) if config.tracker.own_channels else None
+        )
         self._pending: list[Event] = [StartEvent(self._samplerate, rtmeter.__version__)]
         if setlist:
-            follower = SetlistFollower(as_config(config), setlist, lambda: self._observer.flux)
+            follower = SetlistFollower(config, setlist, lambda: self._observer.flux)
             self._pending.append(follower.waiting(0.0))
-        self._follower = follower if setlist else Follower(as_config(config))
+        self._follower = follower if setlist else Follower(config)
         self._filled = 0
         self._inlet = self._observer.hop(1)  # the hop, in the shape of the caller's blocks
         self._form: object = None
@@ -61,9 +66,12 @@ class Tracker:
     def process(self, block: ArrayLike) -> list[Event]:
         """Hear the next samples, shaped (frames,) or (frames, channels), and return any events.
 
-        Floats have a full scale of 1, and integers that of their type.
+        Floats have a full scale of 1, and integers that of their type. The config's
+        ``tracker.own_channels`` count the block's channels.
         """
         samples = np.asarray(block)
+        if self._canceller:
+            samples = self._canceller.process(as_float32(samples.reshape(-1, channels_of(samples))))
         if (samples.dtype, samples.shape) != self._form:
             samples = self._adapt(samples)
         events, self._pending = self._pending, []
@@ -96,7 +104,8 @@ class Tracker:
             self._follower.check_song(value or 0)
         now_s = self._observer.frames / FRAME_HZ
         if at_s is None:
-            at_s = now_s + self._filled / self._samplerate
+            waiting = self._canceller.waiting_frames if self._canceller else self._filled
+            at_s = now_s + waiting / self._samplerate
         if not math.isfinite(at_s):
             raise RtmeterError(f"a control cannot be made at {at_s} s: give a time in the audio")
         at_s = round(at_s, 4)  # as it is logged, so that a log can be played again
