@@ -23,6 +23,7 @@ from rtmeter.cli.warm_up import UNSAVED_CURE, new_tracker, warm_kernels
 from rtmeter.configuration import Config
 from rtmeter.errors import RtmeterError
 from rtmeter.events import Event
+from rtmeter.live.gear_sound import judge_gear
 from rtmeter.live.show import Show
 from rtmeter.live.sound_check import SHORTEST_S, Finding, judge_sound
 from rtmeter.live.zeros import zeros_cure
@@ -114,7 +115,8 @@ def _listen(
 
     sound = partial(sound_of, notes) if notes else None
     show = Show(source, process, config, channels=channels, notes=sound, duration_s=duration_s)
-    say(f"listening to {source.name} for {duration_s:g} s: have the band play")
+    players = "the band and the gear" if config.tracker.own_channels else "the band"
+    say(f"listening to {source.name} for {duration_s:g} s: have {players} play")
     show.run([])
     status = show.status
     if not status.heard_s:
@@ -131,10 +133,12 @@ def _listen(
 
 
 def _judge_audio(audio: Frames, source: Source, config: Config) -> list[Finding]:
-    cure = zeros_cure(is_live=source.is_live)
+    cure, own = zeros_cure(is_live=source.is_live), config.tracker.own_channels
+    band = np.delete(audio, [number - 1 for number in own], axis=1)
     return [
         Finding("input", f"{source.name} at {source.samplerate} Hz"),
-        *judge_sound(audio, source.samplerate, config.doctor, cure),
+        *judge_sound(band, source.samplerate, config.doctor, cure),
+        *([judge_gear(audio, source.samplerate, config)] if own else []),
     ]
 
 

@@ -90,6 +90,7 @@ class DoctorSettings:
     least_peak_db: float = field(metadata={"range": (-120.0, 0.0)})
     hum_db: float = field(metadata={"range": (-120.0, 0.0)})
     hum_contrast_db: float = field(metadata={"range": (3.0, 60.0)})
+    gear_contrast: float = field(metadata={"range": (1.0, 100.0)})
     most_load: float = field(metadata={"range": (0.0, 100.0)})
 
 

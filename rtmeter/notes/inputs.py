@@ -89,7 +89,7 @@ class NoteInput(Output):
 
 
 def sound_of(inputs: Sequence[NoteInput], start_s: float, frames: int) -> Frames:
-    return np.sum([each.sound(start_s, frames) for each in inputs], axis=0, dtype=np.float32)
+    return np.asarray(sum(each.sound(start_s, frames) for each in inputs))
 
 
 def bare_clock(name: str, samplerate: int, config: Config) -> Source:

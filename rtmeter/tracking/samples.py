@@ -35,7 +35,7 @@ def check_own_channels(own: Collection[int], available: int, heard: Collection[i
     """Refuse ``tracker.own_channels`` that the audio lacks, or that are all that is ``heard``."""
     if max(own) > available:
         raise RtmeterError(
-            f"the audio has no channel {max(own)} for tracker.own_channels: "
+            f"there is no channel {max(own)} for tracker.own_channels: "
             "list the gear's channels there, or none"
         )
     if set(heard or range(1, available + 1)) <= set(own):

@@ -49,10 +49,11 @@ class Suppressor:
     def _remains(self, doubt: F32, echo: F32) -> F32:
         """The most power that the gear may still have. At first all is in doubt, and it is kept."""
         settings, self._hops = self._settings, self._hops + 1
-        self._tail = np.maximum(self._tail * 10 ** (-6 / (settings.reverb_s * FRAME_HZ)), echo)
+        # It falls at half the room's rate, since the end of the reverberation is not subtracted.
+        self._tail = np.maximum(self._tail * 10 ** (-3 / (settings.reverb_s * FRAME_HZ)), echo)
         learnt = min(self._hops / (settings.learning_s * FRAME_HZ), 1) ** 2
         margin, leak = 10 ** (settings.margin_db / 10), 10 ** (settings.leak_db / 10)
-        return learnt * (margin * doubt + leak * self._tail)
+        return np.asarray(learnt * (margin * doubt + leak * self._tail))
 
     def _filtered(self, hop: F32, gains: F32) -> F32:
         """By the filter of minimum phase with these gains in power: it needs no later sample."""
