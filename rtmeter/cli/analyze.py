@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 from rtmeter.cli.batch import plan_jobs, run_jobs
 from rtmeter.cli.main import UsageError
 from rtmeter.cli.options import (
+    add_channels_argument,
     add_config_arguments,
     check_folder,
     check_suffix,
@@ -21,7 +22,7 @@ from rtmeter.cli.options import (
 from rtmeter.cli.printing import print_plainly
 from rtmeter.cli.progress import time_progress
 from rtmeter.cli.saving import Saver
-from rtmeter.cli.warm_up import warm_offline_kernels
+from rtmeter.cli.warm_up import warm_canceller, warm_offline_kernels
 from rtmeter.configuration import Config
 from rtmeter.configuration.offline import METHODS
 from rtmeter.errors import RtmeterError
@@ -57,6 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--jobs", metavar="N", type=whole_number(1, 256), default=1, help="files to do at once")
     add("--summary", action="store_true", help="print a table of sections, in place of events")
     add("--overwrite", action="store_true", help="replace earlier logs and exports")
+    add_channels_argument(parser)
     group = parser.add_argument_group("exports")
     for name, (holds, _) in _EXPORTS.items():
         group.add_argument(f"--{name}", metavar="FILE", type=Path, help=holds)
@@ -89,8 +91,9 @@ def run(args: argparse.Namespace) -> int:
         open_audio(jobs[0].audio).close()  # refuse a bad file before the wait for the kernels
     if jobs:
         warm_offline_kernels()
+        warm_canceller(config)
     has_bar = args.jobs == 1 or len(jobs) == 1
-    work = _Work(args.method, config, targets, saver, args.summary, has_bar)
+    work = _Work(args.method, config, args.channels, targets, saver, args.summary, has_bar)
     if args.out:
         all_good = run_jobs(jobs, work, workers=args.jobs, overwrite=args.overwrite)
         return 0 if all_good and not problems else 1
@@ -127,6 +130,7 @@ def _check_flags(args: argparse.Namespace, named: Mapping[str, Path]) -> None:
 class _Work:
     method: str
     config: Config
+    channels: tuple[int, ...]
     targets: Mapping[Path, Mapping[str, Path]]
     saver: Saver
     prints_summary: bool
@@ -139,7 +143,7 @@ class _Work:
 
         bar = time_progress("Listening", rough_duration_s(path))
         with bar if self.has_bar else nullcontext(None) as progress:
-            analysis = analyze_with(path, None, self.method, self.config, progress)
+            analysis = analyze_with(path, None, self.method, self.config, progress, self.channels)
         if self.prints_summary:
             print_plainly(printable(str(path)), summary_table(analysis), "")
         problems = [analysis.problem] if analysis.problem else []

@@ -54,12 +54,24 @@ def analyze(
 
 
 def analyze_with(
-    source: Source, samplerate: int | None, method: str, config: Config, progress: Progress | None
+    source: Source,
+    samplerate: int | None,
+    method: str,
+    config: Config,
+    progress: Progress | None,
+    channels: tuple[int, ...] = (),
 ) -> Analysis:
     if method not in METHODS:
         raise RtmeterError(f"no method is called {method!r}: choose from {', '.join(METHODS)}")
     background_s = background_for(method, config)
-    listening = listen(source, samplerate, background_s=background_s, progress=progress)
+    listening = listen(
+        source,
+        samplerate,
+        background_s=background_s,
+        progress=progress,
+        config=config,
+        channels=channels,
+    )
     return interpret(listening, method, config)
 
 
