@@ -51,7 +51,7 @@ class Night:
     """When the first song was ended, or infinity."""
 
 
-def perform(band, rate, response, bleed_db, *, has_own_channel, after_s=16.0, noise_db=-40.0):
+def perform(band, rate, response, bleed_db, *, has_own_channel, after_s=20.0, noise_db=-40.0):
     """The machine plays each beat that is announced. ``bleed_db`` is against the band's RMS."""
     sounds, size = strokes(rate), round(BLOCK_S * rate)
     gain = band.std() * 10 ** (bleed_db / 20) / in_room(pattern(rate, 4), response).std()
