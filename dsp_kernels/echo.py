@@ -1,8 +1,8 @@
 """A partitioned-block frequency-domain Kalman filter (Enzner and Vary), for an echo's path.
 
 Every table is (sources, partitions, bins). ``spectra`` is a ring of the sources' last frames, in
-which partition ``p`` meets row ``newest - p``. The variance of a weight is kept as the information
-that the audio has given, so that its prior can move with the levels.
+which partition ``p`` meets row ``newest - p``. The variance of a weight is kept as a ``doubt``, a
+share of its prior's, so that the prior can move with the levels.
 """
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from dsp_kernels.jit import F32, kernel
 
 C64 = NDArray[np.complex64]
+TINY = 1e-20
 
 
 @kernel
@@ -21,14 +22,14 @@ def predict_echo(
     sources, partitions, bins = weights.shape
     echo[:] = 0
     powers[:] = 0
-    doubt, power = powers[0], powers[1]
+    variance, power = powers[0], powers[1]
     for s in range(sources):
         for p in range(partitions):
             x, w, v = spectra[s, (newest - p) % partitions], weights[s, p], variances[s, p]
             for k in range(bins):
                 part = w[k] * x[k]
                 echo[k] += part
-                doubt[k] += v[k] * (x[k].real * x[k].real + x[k].imag * x[k].imag)
+                variance[k] += v[k] * (x[k].real * x[k].real + x[k].imag * x[k].imag)
                 power[k] += part.real * part.real + part.imag * part.imag
 
 
@@ -40,19 +41,19 @@ def learn_echo(
     precision: F32,
     weights: C64,
     variances: F32,
-    information: F32,
+    doubts: F32,
 ) -> None:
     """Correct the weights by the ``error``'s spectrum. ``precision`` is 1 over its variance."""
     sources, partitions, bins = weights.shape
     for s in range(sources):
         for p in range(partitions):
             x, w = spectra[s, (newest - p) % partitions], weights[s, p]
-            v, known = variances[s, p], information[s, p]
+            v, doubt = variances[s, p], doubts[s, p]
             for k in range(bins):
                 step = v[k] * precision[k]
                 product = np.conj(x[k]) * error[k]
                 w[k] += np.complex64(complex(step * product.real, step * product.imag))
-                known[k] += precision[k] * (x[k].real * x[k].real + x[k].imag * x[k].imag)
+                doubt[k] /= np.float32(1) + step * (x[k].real * x[k].real + x[k].imag * x[k].imag)
 
 
 @kernel
@@ -62,7 +63,7 @@ def drift_echo(
     scales: F32,
     drift: float,
     novelty: float,
-    information: F32,
+    doubts: F32,
     variances: F32,
 ) -> None:
     """Let the path move, and fill ``variances``.
@@ -74,12 +75,12 @@ def drift_echo(
     one, moving, new = np.float32(1), np.float32(drift), np.float32(novelty)
     for s in range(sources):
         for p in range(partitions):
-            w, v, known, scale = weights[s, p], variances[s, p], information[s, p], scales[s]
+            w, v, doubt, scale = weights[s, p], variances[s, p], doubts[s, p], scales[s]
             share = shares[p]
             for k in range(bins):
                 prior, power = share * scale[k], w[k].real * w[k].real + w[k].imag * w[k].imag
-                known[k] /= one + known[k] * (moving * power + new * prior)
-                v[k] = prior / (one + prior * known[k])
+                doubt[k] = min(doubt[k] + moving * power / (prior + np.float32(TINY)) + new, one)
+                v[k] = prior * doubt[k]
 
 
 @kernel

@@ -37,23 +37,23 @@ def test_predict_echo(rng, newest):
 @pytest.mark.parametrize("newest", [0, 3, 4])
 def test_learn_echo(rng, newest):
     spectra, weights, error = phasors(rng, *SHAPE), phasors(rng, *SHAPE), phasors(rng, BINS)
-    variances, information = rng.random((2, *SHAPE), np.float32)
+    variances, doubts = rng.random((2, *SHAPE), np.float32)
     precision, played = rng.random(BINS, np.float32), by_age(spectra, newest)
     learnt = weights + variances * precision * played.conj() * error
-    known = information + precision * abs(played) ** 2
-    learn_echo(spectra, newest, error, precision, weights, variances, information)
+    left = doubts / variances / (1 / variances + precision * abs(played) ** 2)
+    learn_echo(spectra, newest, error, precision, weights, variances, doubts)
     assert_allclose(weights, learnt, atol=1e-5)
-    assert_allclose(information, known, rtol=1e-5)
+    assert_allclose(doubts, left, rtol=1e-5)
 
 
 def test_drift_echo(rng):
-    weights, (variances, information) = phasors(rng, *SHAPE), rng.random((2, *SHAPE), np.float32)
+    weights, (variances, doubts) = phasors(rng, *SHAPE), rng.random((2, *SHAPE), np.float32)
     shares, scales = rng.random(PARTITIONS, np.float32), rng.random((SOURCES, BINS), np.float32)
     prior = shares[:, None] * scales[:, None]
-    known = 1 / (1 / information + 0.1 * abs(weights) ** 2 + 0.3 * prior)
-    drift_echo(weights, shares, scales, 0.1, 0.3, information, variances)
-    assert_allclose(information, known, rtol=1e-5)
-    assert_allclose(variances, 1 / (1 / prior + known), rtol=1e-5)
+    moved = np.minimum(doubts * prior + 0.01 * abs(weights) ** 2 + 0.1 * prior, prior)
+    drift_echo(weights, shares, scales, 0.01, 0.1, doubts, variances)
+    assert_allclose(doubts, moved / prior, rtol=1e-5)
+    assert_allclose(variances, moved, rtol=1e-5)
 
 
 def test_de_emphasise(rng):

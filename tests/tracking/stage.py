@@ -51,12 +51,19 @@ class Night:
     """When the first song was ended, or infinity."""
 
 
-def perform(band, rate, response, bleed_db, *, has_own_channel, after_s=20.0, noise_db=-40.0):
-    """The machine plays each beat that is announced. ``bleed_db`` is against the band's RMS."""
+def perform(
+    band, rate, response, bleed_db, *, has_own_channel, before_s=2.0, after_s=20.0, noise_db=-40.0
+):
+    """The machine plays each beat that is announced. ``bleed_db`` is against the band's RMS.
+
+    The microphone is open for ``before_s``, and times are counted from the band's start.
+    """
     sounds, size = strokes(rate), round(BLOCK_S * rate)
     gain = band.std() * 10 ** (bleed_db / 20) / in_room(pattern(rate, 4), response).std()
     echoes = [gain * fftconvolve(sound, response) for sound in sounds]
-    microphone = np.concatenate([band, np.zeros(round(after_s * rate))])
+    microphone = np.concatenate(
+        [np.zeros(round(before_s * rate)), band, np.zeros(round(after_s * rate))]
+    )
     hiss = np.random.default_rng(1).normal(size=microphone.size)
     microphone += band.std() * 10 ** (noise_db / 20) * hiss
     machine, beats_s = np.zeros_like(microphone), []
@@ -70,5 +77,5 @@ def perform(band, rate, response, bleed_db, *, has_own_channel, after_s=20.0, no
                 for track, its_sounds in ((machine, sounds), (microphone, echoes)):
                     play_beat(track, its_sounds, rate, at_s, 60 / event.bpm, event.beat)
             elif isinstance(event, SongEvent) and event.action == "end":
-                return Night(np.array(beats_s), event.t)
-    return Night(np.array(beats_s), np.inf)
+                return Night(np.array(beats_s) - before_s, event.t - before_s)
+    return Night(np.array(beats_s) - before_s, np.inf)

@@ -1,11 +1,11 @@
 """Spectra of frames that are two hops long, and bands of about half an octave over their bins."""
 
 import numpy as np
+from scipy.fft import rfft
 
 from dsp_kernels.echo import C64
 from dsp_kernels.jit import F32
 
-TINY = 1e-20
 _BANDS, _FIRST_EDGE_BINS = 20, 4
 
 
@@ -21,6 +21,12 @@ class Bands:
         self.count, middles = len(self._firsts), (edges[:-1] + edges[1:] - 1) / 2
         slopes = [np.interp(np.arange(bins), middles, row) for row in np.eye(self.count)]
         self._slopes = np.array(slopes, np.float32)
+
+    def spectrum(self, hop: F32) -> C64:
+        """Of a frame that ends in the hop, and is otherwise empty."""
+        frame = np.zeros(2 * self.hop_frames, np.float32)
+        frame[-len(hop) :] = hop
+        return np.asarray(rfft(frame))
 
     def mean(self, powers: F32) -> F32:
         """From (..., bins) to (..., bands)."""

@@ -12,7 +12,8 @@ from dsp_kernels.spectrum import SAMPLE_LIMIT
 from rtmeter.configuration import Config
 from rtmeter.configuration.tracking import BleedSettings
 from rtmeter.errors import RtmeterError
-from rtmeter.tracking.bleed.bands import Bands
+from rtmeter.tracking.bleed.bands import Bands, power_of
+from rtmeter.tracking.bleed.noise import RoomNoise
 from rtmeter.tracking.bleed.path import EchoPath
 from rtmeter.tracking.bleed.suppressor import Suppressor
 from rtmeter.tracking.features.frame import FRAME_HZ
@@ -76,17 +77,21 @@ class _Room:
         self._spectra = np.zeros((len(own), self._partitions, size + 1), np.complex64)
         self._last_in, self._last_out = np.zeros((2, 1, channels), np.float32)
         self._newest, self._idle_s, self._loudest = 0, math.inf, 0.0
+        self._noises = [RoomNoise(self._bands, settings) for _ in self._band]
         self._stages: list[tuple[EchoPath, Suppressor]] = []
 
     def without_gear(self, hop: F32) -> F32:
         hop = np.where(np.isfinite(hop), hop, 0).clip(-SAMPLE_LIMIT, SAMPLE_LIMIT)
         bright = (hop - self._pole * np.concatenate([self._last_in, hop[:-1]])).T
         self._last_in = hop[-1:].copy()
-        if self._is_sounding(max(float(hop[:, column].var()) for column in self._own)):
+        if is_sounding := self._is_sounding(max(float(hop[:, c].var()) for c in self._own)):
             self._keep_spectra(bright[self._own])
-            for column, (path, suppressor) in zip(self._band, self._stages, strict=True):
-                left, powers = path.subtract(bright[column], self._spectra, self._newest)
-                left = suppressor.apply(left, powers, path.levels)
+        for index, (column, noise) in enumerate(zip(self._band, self._noises, strict=True)):
+            noise.hear(levels := self._bands.mean(power_of(self._bands.spectrum(bright[column]))))
+            if is_sounding:
+                path, suppressor = self._stages[index]
+                left, powers = path.subtract(bright[column], levels, self._spectra, self._newest)
+                left = suppressor.apply(left, powers, noise.powers(path.levels))
                 de_emphasise(left, self._pole, float(self._last_out[0, column]))
                 hop[:, column] = left
         self._last_out = hop[-1:]

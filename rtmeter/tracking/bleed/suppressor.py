@@ -6,13 +6,14 @@ The tracker heeds no level, so it would follow the faintest remains, or the hole
 import numpy as np
 from scipy.fft import irfft, rfft
 
+from dsp_kernels.echo import TINY
 from dsp_kernels.jit import F32
 from rtmeter.configuration.tracking import BleedSettings
-from rtmeter.tracking.bleed.bands import TINY, Bands
+from rtmeter.tracking.bleed.bands import Bands
 from rtmeter.tracking.features.frame import FRAME_HZ
 
 _QUIET_KEEP, _FLOOR_RISE, _PLAYING_KEEP = 0.7, 1.02, 0.97  # each hop
-_ABOVE_ROOM = 10.0
+_MEAN_OVER_FLOOR, _ABOVE_ROOM = 2.0, 10.0
 # As the players are heard in more of the bands, the remains count for less: they are hidden, and
 # the music should not be carved up for them.
 _PLAYING_SHARES, _REMAINS_WEIGHTS = (0.1, 0.15, 0.3), (4.0, 1.0, 0.1)
@@ -31,12 +32,12 @@ class Suppressor:
         self._hops, self._playing = 0, 0.0
         self._random = np.random.default_rng(0)
 
-    def apply(self, left: F32, powers: F32, levels: F32) -> F32:
-        """Takes what an ``EchoPath`` gives for a hop, and its ``levels``."""
+    def apply(self, left: F32, powers: F32, room: F32) -> F32:
+        """Takes what an ``EchoPath`` gives for a hop, and the most that the room's noise can be."""
         power, doubt, echo = powers
         self._quiet += (1 - _QUIET_KEEP) * (power - self._quiet)
         self._floor = np.minimum(_FLOOR_RISE * self._floor + TINY, self._quiet)
-        room = np.minimum(self._floor, 10 ** (self._settings.noise_db / 10) * levels)
+        room = np.minimum(_MEAN_OVER_FLOOR * self._floor, room)
         remains = self._remains(doubt, echo)
         playing = np.count_nonzero(power > remains + _ABOVE_ROOM * room) / len(power)
         self._playing = max(_PLAYING_KEEP * self._playing, playing)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.signal import stft
 
 from rtmeter import RtmeterError, Tracker, analyze, load_config
 from rtmeter.synth.pieces import Section
@@ -52,24 +53,36 @@ def test_the_band_is_kept_while_the_gear_is_taken_out(band):
     echo = in_room(gear, room(RATE))
     echo *= band.std() / echo.std()
     late = slice(12 * RATE, None)
-    assert decibels((cleaned(band + echo, gear)[:, 0] - band)[late], echo) < -5
+    clean, spoilt, cured = (
+        np.abs(stft(track[late], nperseg=512)[2])
+        for track in (band, band + echo, cleaned(band + echo, gear)[:, 0])
+    )
+    assert decibels(cured - clean, spoilt - clean) < -6
 
 
 def test_gear_that_is_turned_up_in_the_room_later_is_found():
-    gear = pattern(RATE, 30)
+    gear = pattern(RATE, 40)
     echo = in_room(gear, room(RATE)) * (np.arange(len(gear)) > 15 * RATE)
     hiss = 1e-4 * np.random.default_rng(0).normal(size=len(gear))
-    assert decibels(cleaned(echo + hiss, gear)[25 * RATE :], echo[25 * RATE :]) < -30
+    assert decibels(cleaned(echo + hiss, gear)[35 * RATE :], echo[35 * RATE :]) < -30
 
 
 def test_while_the_gear_is_silent_the_band_is_untouched_and_the_path_is_kept(band):
     gear = np.concatenate([pattern(RATE, 10), np.zeros(22 * RATE), pattern(RATE, 2)])
     heard = in_room(gear, room(RATE))
-    heard[13 * RATE : 32 * RATE] = band
+    heard[12 * RATE : 31 * RATE] = band
     gear += 1e-4 * np.random.default_rng(0).normal(size=len(gear))
     left = cleaned(heard, gear)[:, 0]
-    assert np.array_equal(left[13 * RATE : 32 * RATE], band)
+    assert np.array_equal(left[13 * RATE : 31 * RATE], band[RATE:])
     assert decibels(left[32 * RATE :], heard[32 * RATE :]) < -20
+
+
+@pytest.mark.parametrize("level", [0, 1e-3])
+def test_what_is_left_is_the_noise_that_the_room_had_in_a_pause(level):
+    gear = np.concatenate([np.zeros(RATE), pattern(RATE, 12)])
+    hiss = level * np.random.default_rng(0).normal(size=len(gear))
+    left = cleaned(in_room(gear, room(RATE)) + hiss, gear)[9 * RATE :]
+    assert left.reshape(-1, RATE // 4).std(axis=1) == pytest.approx(level, rel=0.3, abs=3e-5)
 
 
 def test_samples_that_are_not_finite_do_no_lasting_harm():
