@@ -17,7 +17,7 @@ _MEAN_OVER_FLOOR, _ABOVE_ROOM = 2.0, 10.0
 # As the players are heard in more of the bands, the remains count for less: they are hidden, and
 # the music should not be carved up for them.
 _PLAYING_SHARES, _REMAINS_WEIGHTS = (0.1, 0.15, 0.3), (4.0, 1.0, 0.1)
-_LEAST_GAIN = 1e-6
+_LEAST_GAINS = (1e-6, 1e-6, 0.25)
 _FADE_HOPS = 0.25
 
 
@@ -42,7 +42,8 @@ class Suppressor:
         playing = np.count_nonzero(power > remains + _ABOVE_ROOM * room) / len(power)
         self._playing = max(_PLAYING_KEEP * self._playing, playing)
         remains *= np.interp(self._playing, _PLAYING_SHARES, _REMAINS_WEIGHTS)
-        gains = np.maximum(1 - remains / (power + TINY), _LEAST_GAIN)
+        least = float(np.interp(self._playing, _PLAYING_SHARES, _LEAST_GAINS))
+        gains = np.maximum(1 - remains / (power + TINY), least)
         noise = self._random.standard_normal(len(self._frame) + 2, np.float32).view(np.complex64)
         noise *= self._bands.spread(np.sqrt(room * (1 - gains)))
         return np.asarray(self._filtered(left, gains) + irfft(noise)[: len(left)])
