@@ -193,3 +193,12 @@ def test_an_input_is_reopened_after_its_server_ends(rig, jack):
     rig.await_output("live", "audio is coming from system again")
     live.terminate()
     assert live.wait(60) == 0, rig.output("live")
+
+
+def test_a_card_is_opened_as_far_as_the_gears_own_channel(rig, jack):
+    if "system  (JACK" not in rig.run(*RTMETER, "devices").stdout:
+        missing("PortAudio with JACK")
+    doctor = (*RTMETER, "doctor", "--device", "system", "--channels", "1", "--duration", "2")
+    found = [rig.run(*doctor, "--set", f"tracker.own_channels={own}").stdout for own in (2, 3)]
+    assert "nothing is playing on tracker.own_channels" in found[0]
+    assert "has no channel 3: give tracker.own_channels from 1 to 2" in found[1]

@@ -1,7 +1,7 @@
 """Spectra of frames that are two hops long, and bands of about half an octave over their bins."""
 
 import numpy as np
-from scipy.fft import rfft
+from numpy.fft import rfft
 
 from dsp_kernels.echo import C64
 from dsp_kernels.jit import F32

@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
+from numpy.fft import rfft
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.fft import rfft
 
 from dsp_kernels.echo import de_emphasise
 from dsp_kernels.jit import F32

@@ -1,7 +1,7 @@
 """Learns the path from the gear to a microphone while the band plays, and subtracts the echo."""
 
 import numpy as np
-from scipy.fft import irfft, rfft
+from numpy.fft import irfft, rfft
 
 from dsp_kernels.echo import C64, TINY, drift_echo, learn_echo, predict_echo
 from dsp_kernels.jit import F32

@@ -4,7 +4,7 @@ The tracker heeds no level, so it would follow the faintest remains, or the hole
 """
 
 import numpy as np
-from scipy.fft import irfft, rfft
+from numpy.fft import irfft, rfft
 
 from dsp_kernels.echo import TINY
 from dsp_kernels.jit import F32
