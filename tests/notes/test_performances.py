@@ -49,6 +49,20 @@ def test_the_beat_comes_from_the_notes_and_not_from_the_tempo_or_signature(tmp_p
     assert (tmp_path / "one.midi.txt").read_text().count("F8") > 24 * 20
 
 
+def test_a_keyboard_leads(tmp_path):
+    notes = []
+    for beat in range(32):
+        root = (36, 41, 43, 36)[beat // 4 % 4]
+        keys = [root + 24, root + 28, root + 31] if beat % 2 else [root]
+        for kind, wait in (("note_on", 100), ("note_off", 500)):
+            notes += [mido.Message(kind, note=key, time=wait * (key == keys[0])) for key in keys]
+    mido.MidiFile(ticks_per_beat=500, tracks=[mido.MidiTrack(notes)]).save(tmp_path / "keys.mid")
+    assert replay(tmp_path / "keys.mid", "--out", tmp_path) == 0
+    heard_s = column(read_log(tmp_path / "keys.jsonl", "beat"), "at")
+    true_s = 0.1 + np.arange(33) * 60 / BPM
+    assert f_measure(true_s[true_s > 7], heard_s[heard_s > 7]) > 0.9
+
+
 def test_a_kit_on_another_channel_follows_a_setlist(tmp_path):
     setlist = tmp_path / "set.toml"
     setlist.write_text(f'[[song]]\nname = "Opener"\nsections = [{{ meter = "4/4", bpm = {BPM} }}]')

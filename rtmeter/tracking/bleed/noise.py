@@ -25,7 +25,8 @@ class RoomNoise:
         self._sum += powers
         self._hops += 1
         if self._hops % _STRETCH_HOPS == 0:
-            mean, self._sum = self._sum / _STRETCH_HOPS, np.zeros_like(self._sum)
+            mean = self._sum / _STRETCH_HOPS
+            self._sum[:] = 0
             self._to_beat *= _RISE
             if mean.sum() < self._to_beat:
                 self._quietest, self._to_beat = mean, max(float(mean.sum()), _LEAST_POWER)

@@ -49,7 +49,7 @@ class EchoPath:
         self._drift(levels, spectra[:, newest])
         weights, size = self._weights, self._bands.hop_frames
         predict_echo(spectra, newest, weights, self._variances, self._echo, self._powers)
-        left = heard - irfft(self._echo)[-len(heard) :]
+        left = np.asarray(heard - irfft(self._echo)[-len(heard) :], np.float32)
         error, (doubt, echo) = self._bands.spectrum(left), _FILLED * self._powers
         power = power_of(error)
         smooth = np.convolve(power, _NEIGHBOURS, "same")
