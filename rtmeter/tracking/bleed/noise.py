@@ -25,7 +25,7 @@ class RoomNoise:
         self._sum += powers
         self._hops += 1
         if self._hops % _STRETCH_HOPS == 0:
-            mean = self._sum / _STRETCH_HOPS
+            mean = np.asarray(self._sum / _STRETCH_HOPS, np.float32)
             self._sum[:] = 0
             self._to_beat *= _RISE
             if mean.sum() < self._to_beat:
