@@ -1,39 +1,60 @@
-"""A line through past beats, and the accents on them."""
+"""A forecast of the next beat from past ones, and the accents on them."""
 
 import numpy as np
 
 from dsp_kernels.jit import F32, F64, kernel
 
+# The players that are imagined: how far their period wanders in a beat, in seconds, and how loose
+# each beat is, as a share of the jitter. The first is a sequencer.
+WANDERS, LOOSENESS = (0.00001, 0.001, 0.004), (1 / 9, 1 / 3, 1.0)
+KEEP = 0.92
+UNHEARD_WEIGHT = 0.0  # of a time that was only expected
+
 
 @kernel
-def fit_line(times: F64, weights: F64, jitter: float) -> tuple[float, float]:
-    """The next of some nearly even ``times``, and their spacing, by weighted least squares.
+def forecast_beat(
+    times: F64, weights: F64, jitter: float, slide: float, steady_log_odds: float
+) -> tuple[float, float, bool]:
+    """The next of some nearly even ``times``, their spacing, and whether that drifts.
 
-    It takes the last 4, 8, 16 ... of them, for as long as the longer line predicts what each
-    shorter one does, within the error that ``jitter`` explains. So a steady beat is measured
-    finely, and one that drifts is followed.
+    A Kalman filter over phase and period follows each imagined player. Each is believed as far as
+    it foresaw the last dozen times, by Student's t. The forecast is the mean of the sequencers' or
+    of the others', whichever have more belief. So a steady beat is measured finely. A player's
+    phase wanders ``slide`` times as far as the period.
     """
-    low, high, best, count = -np.inf, np.inf, (np.nan, np.nan), 4
-    while True:
-        count = min(count, times.size)
-        weight = mean_x = mean_y = scatter = moment = 0.0
-        for x in range(-count, 0):
-            weight += weights[x]
-            mean_x += weights[x] * x
-            mean_y += weights[x] * (times[x] - times[-1])
-        mean_x, mean_y = mean_x / weight, mean_y / weight
-        for x in range(-count, 0):
-            scatter += weights[x] * (x - mean_x) ** 2
-            moment += weights[x] * (x - mean_x) * (times[x] - times[-1] - mean_y)
-        spacing = moment / scatter
-        following = mean_y - spacing * mean_x
-        if not low <= following <= high:
-            return best
-        best = (following + times[-1], spacing)
-        if count == times.size:
-            return best
-        error = jitter * np.sqrt(1 / weight + mean_x**2 / scatter)
-        low, high, count = max(low, following - error), min(high, following + error), 2 * count
+    players = np.empty((len(WANDERS) * len(LOOSENESS), 3))
+    for i in range(len(players)):
+        wander, loose = WANDERS[i // len(LOOSENESS)], jitter * LOOSENESS[i % len(LOOSENESS)]
+        players[i, 0], players[i, 1], players[i, 2] = _follow(times, weights, wander, slide, loose)
+    odds = np.exp(players[:, 2] - players[:, 2].max())
+    steady = odds[: len(LOOSENESS)].sum() * np.exp(steady_log_odds)
+    drifts = odds[len(LOOSENESS) :].sum() > steady
+    for i in range(len(players)):
+        odds[i] *= drifts == (i >= len(LOOSENESS))
+    odds /= odds.sum()
+    return (odds * players[:, 0]).sum(), (odds * players[:, 1]).sum(), drifts
+
+
+@kernel
+def _follow(
+    times: F64, weights: F64, wander: float, slide: float, loose: float
+) -> tuple[float, float, float]:
+    """One player's next time and period, and the fading sum of the log likelihoods."""
+    at, period, log = times[0], (times[-1] - times[0]) / (times.size - 1), 0.0
+    at_variance, covariance, period_variance = 0.05**2, 0.0, 0.01**2
+    for i in range(times.size):
+        if weights[i] > UNHEARD_WEIGHT:
+            variance, error = at_variance + loose**2 / weights[i], times[i] - at
+            log = KEEP * log - 0.5 * np.log(variance) - 2.5 * np.log1p(error**2 / variance / 4)
+            at, period = at + at_variance / variance * error, period + covariance / variance * error
+            left = 1 - at_variance / variance
+            period_variance -= covariance**2 / variance
+            at_variance, covariance = left * at_variance, left * covariance
+        at += period
+        at_variance += 2 * covariance + period_variance + (slide * wander) ** 2
+        covariance += period_variance
+        period_variance += wander**2
+    return at, period, log
 
 
 @kernel

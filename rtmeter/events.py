@@ -15,7 +15,7 @@ ChartState = Literal["waiting", "followed", "left"]
 
 
 def _written(signature: Signature | None) -> dict[str, Any]:
-    """Only a setlist tells how a bar is written."""
+    """Only a setlist, or an uneven bar, tells how a bar is written."""
     if signature is None:
         return {}
     grouping = signature.grouping
@@ -143,6 +143,19 @@ class BeatEvent:
 
 
 @dataclass(frozen=True, slots=True)
+class ForecastEvent:
+    """A drifting band's last beat has been heard, so the next is now expected at ``at``."""
+
+    t: float
+    at: float
+    bpm: float
+
+    def to_dict(self) -> dict[str, Any]:
+        times = {"t": round(self.t, 4), "at": round(self.at, 4)}
+        return {"event": "forecast", **times, "bpm": round(self.bpm, 2)}
+
+
+@dataclass(frozen=True, slots=True)
 class ModulationEvent:
     """The metre changed at ``at``. ``pivot`` is a rate in BPM that both sides share."""
 
@@ -230,6 +243,7 @@ Event = (
     | SongEvent
     | MeterEvent
     | BeatEvent
+    | ForecastEvent
     | ModulationEvent
     | ChartEvent
     | ControlEvent

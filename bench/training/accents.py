@@ -25,6 +25,7 @@ WIDTH, FRAMES, BATCH, FRESH = 96, 750, 16, 5
 LOST = 0.1, 0.2, 0.15, 0.1
 # Without many slips it keeps its own count for bars on end, whatever it hears.
 SLIPS = {"odd bar": 0.22, "half beat": 0.12, "": 0.66}
+UNEVEN_SHARE = 0.07
 
 
 class AccentNet(Recurrent):
@@ -110,7 +111,11 @@ def main() -> None:
 
     def made(source: Examples, count: int, rng: np.random.Generator) -> list:
         ways = rng.choice(list(SLIPS), count, p=list(SLIPS.values()))
-        drawn = (source.draw(FRAMES, rng, edit_share=1 if way else 0.25, way=way) for way in ways)
+        kinds = np.where(rng.random(count) < UNEVEN_SHARE, "uneven", "")
+        drawn = (
+            source.draw(FRAMES, rng, edit_share=1 if way else 0.25, kind=kind, way=way)
+            for kind, way in zip(kinds, ways, strict=True)
+        )
         return [*map(targets, drawn)]
 
     def draw() -> Batch:

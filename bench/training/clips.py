@@ -11,8 +11,17 @@ from numpy.typing import NDArray
 from bench.training.material import Rng
 
 Clip = dict[str, NDArray]
-# How often each kind of music is drawn: recordings, MIDI songs, generated pieces and loops.
-SHARES = {"take": 0.34, "song": 0.23, "made": 0.23, "loop": 0.2}
+# How often each kind of music is drawn: recordings, MIDI songs, generated pieces, loops, drummers
+# alone and with a band, and MMA's styles. Uneven bars are drawn only by name.
+SHARES = {
+    "take": 0.27,
+    "song": 0.16,
+    "made": 0.16,
+    "loop": 0.12,
+    "solo": 0.16,
+    "band": 0.06,
+    "style": 0.07,
+}
 PEOPLE = ("talk", "applause", "crowd")
 QUIET = ("hum", "hiss")
 _HELD_OUT = 10  # one family in this many

@@ -9,13 +9,13 @@ from bench.training.material import Rng, Table, new_tempo
 from dsp_kernels.jit import F64
 
 _KINDS = {
-    "bar": 0.38,
+    "bar": 0.35,
     "tempo": 0.11,
-    "ramp": 0.13,
-    "free": 0.09,
+    "ramp": 0.12,
+    "free": 0.08,
     "odd bar": 0.11,
     "half beat": 0.06,
-    "cut": 0.12,
+    "cut": 0.17,
 }
 _TEMPI_BPM = np.array([54, 218])
 
@@ -55,6 +55,16 @@ def _in_seven(beats: Table, rng: Rng) -> Table:
     beats["number"] += 4 * (bars % 2).astype("i1")
     beats["per_bar"] = 7
     return beats[beats["number"] < 8]
+
+
+def _uneven(beats: Table, is_longer: bool) -> Table:
+    """An eighth less at the end of each bar, or the eighth before the last beat once more."""
+    beats = np.repeat(beats, 1 + is_longer * (beats["number"] == beats["per_bar"]))
+    halved = np.flatnonzero(np.diff(beats["number"], append=1) < 0)
+    beats["length_s"][halved] /= 2
+    if is_longer:
+        beats["start_s"][halved] -= beats["length_s"][halved]
+    return beats
 
 
 def _rebarred(beats: Table, rng: Rng) -> Table:
@@ -100,7 +110,7 @@ def edit(
     looseness = rng.choice([0, 0, 0.002, 0.005]) * is_recorded
     is_steady = len(set(beats[["bpm", "per_bar", "written"]].tolist())) == 1
     is_steady &= bool(beats["per_bar"][0] and beats["number"][0])
-    if is_steady and kind != "loop" and rng.random() < 0.1:
+    if is_steady and kind not in ("loop", "uneven") and rng.random() < 0.1:
         beats = _rebarred(beats, rng)
     bars = np.flatnonzero(beats["number"] == 1)
     off_s = np.cumsum(beats["length_s"])[bars] / speed - length_s / (3 if returns else 2)
@@ -112,6 +122,9 @@ def edit(
     sources, speeds = [clip, clip], [speed, speed]
     if way == "bar":
         sides[side] = _rebarred(sides[side], rng)
+    elif way == "eighth":
+        sides[1] = _uneven(sides[1], is_longer := rng.random() < 0.35)
+        sides[0] = _uneven(sides[0], is_longer) if side else sides[0]
     elif way == "tempo":
         speeds[side] = new_tempo(beats["bpm"][0] * speed, rng) / beats["bpm"][0]
     elif way == "ramp":

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from dsp_kernels.layers import sigmoid, tanh
+from dsp_kernels.layers import multiply, sigmoid, tanh
 
 # The large products are about twice as fast in bfloat16 where the CPU has it, and slow elsewhere.
 _BULK = torch.bfloat16 if torch.cpu._is_avx512_bf16_supported() else torch.float32
@@ -21,7 +21,7 @@ def _forward(gates, recurrent, cells, hidden):
     steps, batch, width = len(gates), gates.shape[1], cells.shape[2]
     echo = np.empty_like(gates[0])
     for t in range(steps):
-        np.dot(hidden[t], recurrent, echo)
+        multiply(hidden[t].reshape(-1), width, recurrent, echo)
         for b in range(batch):
             g, e = gates[t, b], echo[b]
             for k in range(4):
@@ -68,7 +68,7 @@ def _backward(gates, recurrent, cells, from_above):
                 d_cell[i] *= forget[i]
             for i in range(width):
                 forget[i] = d_cell[i] * old[i] * (one - forget[i])
-        np.dot(gates[t], recurrent, d_hidden)
+        multiply(gates[t].reshape(-1), 4 * width, recurrent, d_hidden)
 
 
 class _Layer(torch.autograd.Function):

@@ -8,7 +8,7 @@ import mido
 import numpy as np
 from numpy.typing import NDArray
 
-from rtmeter.synth.score import Section, compose
+from rtmeter.synth.score import Score, Section, compose
 from rtmeter.synth.styles import STYLES
 
 # One row a beat. `per_bar` is 0 without a metre, and an odd bar keeps that of its section.
@@ -182,15 +182,13 @@ def _humanise(notes: Table, beats: Table, rng: Rng) -> None:
         )
 
 
-def generated(seed: int) -> tuple[Table, Table]:
-    rng = np.random.default_rng(seed)
-    sections = plan(rng)
-    score = compose(sections, seed=seed, looseness_s=rng.choice([0, 0.004, 0.008, 0.012, 0.018]))
+def banded(score: Score, rng: Rng) -> Table:
+    """The built-in band's notes, on General MIDI instruments."""
     programs = {
         (part, n): rng.choice(choices) for part, choices in PROGRAMS.items() for n in range(12)
     }
     gains = {part: rng.uniform(0.65, 1) for part in PROGRAMS}
-    notes = np.array(
+    return np.array(
         [
             (
                 n.start_s,
@@ -204,6 +202,13 @@ def generated(seed: int) -> tuple[Table, Table]:
         ],
         NOTE,
     )
+
+
+def generated(seed: int) -> tuple[Table, Table]:
+    rng = np.random.default_rng(seed)
+    sections = plan(rng)
+    score = compose(sections, seed=seed, looseness_s=rng.choice([0, 0.004, 0.008, 0.012, 0.018]))
+    notes = banded(score, rng)
     beats = np.zeros(len(score.beats), BEAT)
     starts_s, lengths_s, beats["number"], owner = np.array(score.beats).T
     beats["start_s"], beats["length_s"] = starts_s, lengths_s
@@ -232,7 +237,7 @@ class Song:
     per_bar: int
 
 
-def _read_notes(path: Path) -> tuple[Table, float, tuple[int, int]]:
+def read_notes(path: Path) -> tuple[Table, float, tuple[int, int]]:
     file = mido.MidiFile(path, clip=True)
     rows, sounding, tempi, signature, tick = [], {}, {}, (4, 4), 0
     program, volume = [0] * 16, [100] * 16
@@ -263,7 +268,7 @@ def _read_notes(path: Path) -> tuple[Table, float, tuple[int, int]]:
 def read_song(path: Path) -> Song | None:
     """The file, unless its grid, backbeat or chord changes contradict its time signature."""
     try:
-        notes, bpm, (upper, lower) = _read_notes(path)
+        notes, bpm, (upper, lower) = read_notes(path)
     except (OSError, EOFError, ValueError, KeyError, IndexError):
         return None
     per_bar, quarters = (upper // 3, 1.5) if lower == 8 else (upper, 1.0)

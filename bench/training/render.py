@@ -1,4 +1,4 @@
-"""Render training clips: python -m bench.training.render MIDI_FOLDER OUT --banks *.sf2
+"""Render training clips: python -m bench.training.render MIDI GROOVES OUT --banks *.sf2
 
 A clip holds the spectra of two stems, drums and the rest, so that training can remix them.
 """
@@ -10,12 +10,25 @@ from pathlib import Path
 import fluidsynth
 import numpy as np
 
-from bench.training import loops, material, studio
+from bench.training import accompaniments, drummers, loops, material, studio, uneven
 from bench.training.arranging import DISTORTED, SINGER, rearrange
 from bench.training.material import DRUMS, LEAD, Rng, Table
 from bench.training.spectra import RATE, Audio, spectra
 from rtmeter.synth import voices
 from rtmeter.synth.score import Note, Part
+
+# How many clips of each of ``clips.SHARES`` are tried, and of uneven bars.
+CLIPS = {
+    "loop": 500,
+    "song": 750,
+    "made": 750,
+    "solo": 700,
+    "band": 300,
+    "style": 330,
+    "uneven": 800,
+}
+_NOTES_SHARE = 0.25
+_CYMBALS = {52: 49, 55: 49, 57: 49, 53: 51, 59: 51}
 
 
 class Sampler:
@@ -122,33 +135,83 @@ def render_loop(seed: int, path: Path) -> None:
     _save(path, notes, beats, *(stem if is_dry else studio.in_a_room(stem, rng) for stem in stems))
 
 
+def render_drummer(take: drummers.Take, sampler: Sampler, seed: int, path: Path) -> None:
+    """A drummer alone has one stem. A share of them sound as a kit's notes do to the tracker."""
+    rng = np.random.default_rng([seed, 4])
+    notes, beats = drummers.excerpt(take, rng, is_alone=True)
+    if rng.random() < _NOTES_SHARE:
+        notes["key"] = [_CYMBALS.get(key, key) for key in notes["key"]]
+        audio = _synthesised(notes, _length(beats), seed)
+    else:
+        audio = studio.in_a_room(sampler.play(notes, _length(beats), rng), rng)
+    bands, semitones = spectra(audio)
+    hits = notes[["start_s", "key", "velocity"]]
+    np.savez(path, beats=beats, hits=hits, rest_bands=bands, rest_semitones=semitones)
+
+
+class Sources:
+    """Gives the notes, the beats and the family of a clip of each kind, by its seed."""
+
+    def __init__(self, midi: Path, grooves: Path, cache: Path) -> None:
+        if not cache.exists():
+            read = (material.read_song(path) for path in sorted(midi.rglob("*.mid")))
+            cache.write_bytes(pickle.dumps([song for song in read if song]))
+        self._songs, self._styles = pickle.loads(cache.read_bytes()), accompaniments.styles()
+        self.takes = [*filter(None, map(drummers.read_take, sorted(grooves.rglob("*.mid"))))]
+        odds = np.array([min(take.bars * take.per_bar / take.bpm, 5) for take in self.takes]) ** 0.6
+        self._take_odds = odds / odds.sum()
+
+    def take_number(self, seed: int) -> int:
+        """Long takes are favoured."""
+        return int(np.random.default_rng([seed, 5]).choice(len(self.takes), p=self._take_odds))
+
+    def piece(self, kind: str, seed: int) -> tuple[Table, Table, int] | None:
+        rng = np.random.default_rng([seed, 6])
+        if kind == "made":
+            return *material.generated(2 * seed + 1), seed
+        if kind == "song":
+            family = seed % len(self._songs)
+            return *material.excerpt(self._songs[family], 2 * seed), family
+        if kind == "band":
+            family = self.take_number(seed)
+            return *drummers.excerpt(self.takes[family], rng, is_alone=False), family
+        if kind == "style":
+            family = seed % len(self._styles)
+            song = accompaniments.song(self._styles[family], rng)
+            return song and (*material.excerpt(song, seed), family)
+        source = str(rng.choice(["song", "song", "song", "band", "band", "style", "made", ""]))
+        if not source or rng.random() < 0.12:
+            return *uneven.generated(rng), seed
+        piece = self.piece(source, seed + 10_000)
+        cut = piece and uneven.recut(*piece[:2], rng)
+        return cut and (*cut, piece[2])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("midi", type=Path)
+    parser.add_argument("grooves", type=Path, help="the Groove MIDI Dataset's training split")
     parser.add_argument("out", type=Path)
     parser.add_argument("--banks", type=Path, nargs="+", required=True)
     parser.add_argument("--kits", type=Path, nargs="*", default=[])
-    parser.add_argument("--loops", type=int, default=500, help="how many drum machine loops")
-    parser.add_argument("--seeds", type=int, nargs=2, default=[0, 3000], metavar=("FROM", "TO"))
+    parser.add_argument("--kinds", nargs="+", choices=CLIPS, default=list(CLIPS))
     args = parser.parse_args()
     args.out.mkdir(parents=True, exist_ok=True)
-    cache = args.out / "songs.pickle"
-    if not cache.exists():
-        read = (material.read_song(path) for path in sorted(args.midi.rglob("*.mid")))
-        cache.write_bytes(pickle.dumps([song for song in read if song]))
-    songs, sampler = pickle.loads(cache.read_bytes()), Sampler(args.banks, args.kits)
-    for seed in range(args.loops):
-        render_loop(seed, args.out / f"loop_{seed}_{seed}.npz")
-    for seed in range(*args.seeds):
-        index = seed // 2 % len(songs)
-        notes, beats = (
-            material.generated(seed) if seed % 2 else material.excerpt(songs[index], seed)
-        )
-        if len(notes) > 40 and seed % 5:
-            notes = rearrange(notes, beats, np.random.default_rng([seed, 2]))
-        if len(notes) > 40 and beats["start_s"][-1] > 20:
-            name = f"made_{seed}_{seed // 2}" if seed % 2 else f"song_{seed}_{index}"
-            render_clip(notes, beats, sampler, seed, args.out / f"{name}.npz")
+    sources = Sources(args.midi, args.grooves, args.out / "songs.pickle")
+    sampler = Sampler(args.banks, args.kits)
+    for kind, seed in ((kind, seed) for kind in args.kinds for seed in range(CLIPS[kind])):
+        if kind == "loop":
+            render_loop(seed, args.out / f"loop_{seed}_{seed}.npz")
+        elif kind == "solo":
+            family = sources.take_number(seed)
+            path = args.out / f"solo_{seed}_{family}.npz"
+            render_drummer(sources.takes[family], sampler, seed, path)
+        elif (piece := sources.piece(kind, seed)) and len(piece[0]) > 40:
+            notes, beats, family = piece
+            if seed % 5 and kind != "band":
+                notes = rearrange(notes, beats, np.random.default_rng([seed, 2]))
+            if len(notes) > 40 and beats["start_s"][-1] > 20:
+                render_clip(notes, beats, sampler, seed, args.out / f"{kind}_{seed}_{family}.npz")
 
 
 if __name__ == "__main__":

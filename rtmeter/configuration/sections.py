@@ -24,6 +24,7 @@ from rtmeter.configuration.tracking import (
     SetlistSettings,
     TrackerSettings,
 )
+from rtmeter.configuration.uneven import UnevenSettings
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,6 +102,7 @@ class Config:
     tracker: TrackerSettings
     pulse: PulseSettings
     bars: BarSettings
+    uneven: UnevenSettings
     metergram: MetergramSettings
     confidence: ConfidenceSettings
     changes: ChangeSettings

@@ -62,6 +62,8 @@ class PulseSettings:
 
     lead_ms: float = field(metadata={"range": (20.0, 200.0)})
     jitter_ms: float = field(metadata={"range": (1.0, 100.0)})
+    slide: float = field(metadata={"range": (0.0, 20.0)})
+    steady_log_odds: float = field(metadata={"range": (-50.0, 50.0)})
     drift: float = field(metadata={"range": (0.0, 0.2)})
     jump_anywhere: float = field(metadata={"range": (0.0, 0.01)})
     jump_on_beat: float = field(metadata={"range": (0.0, 0.5)})
@@ -83,6 +85,11 @@ class PulseSettings:
     forget_logit: float = field(metadata={"range": (-10.0, 10.0)})
     octave_logit: float = field(metadata={"range": (-10.0, 10.0)})
     sure_confidence: float = field(metadata={"range": (0.0, 1.0)})
+
+    @property
+    def players(self) -> tuple[float, float, float]:
+        """What ``forecast_beat`` takes for granted."""
+        return self.jitter_ms / 1000, self.slide, self.steady_log_odds
 
 
 @dataclass(frozen=True, slots=True)

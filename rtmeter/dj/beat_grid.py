@@ -77,8 +77,10 @@ def _opens_a_count(before: Section, after: Section) -> bool:
 
 
 def _is_one_tempo(a: Section, b: Section) -> bool:
-    """Half time and double time keep the grid, as DJs count them."""
-    return any(same_rate((a.meter.bpm or 1) * x, b.meter.bpm or 1) for x in (0.5, 1, 2))
+    """Half time and double time keep the grid, as DJs count them. But 7/8 needs its eighths."""
+    is_short = any(x.meter.signature and x.meter.signature.is_short for x in (a, b))
+    ratios = (1,) if is_short else (0.5, 1, 2)
+    return any(same_rate((a.meter.bpm or 1) * x, b.meter.bpm or 1) for x in ratios)
 
 
 def _at_one_octave(times_s: F64, confidences: F64, changes_s: F64) -> tuple[F64, F64]:

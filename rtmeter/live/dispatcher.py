@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 
-from rtmeter.events import BeatEvent, ControlEvent, Event, StateEvent
+from rtmeter.events import BeatEvent, ControlEvent, Event, ForecastEvent, StateEvent
 from rtmeter.live.output import Runner
 from rtmeter.live.status import Status
 from rtmeter.live.timeline import Timeline, timeline_through
@@ -34,6 +34,9 @@ class Dispatcher:
             case BeatEvent():
                 due_s = self._sounds_s(event.at) - status.latency_ms / 1000
                 return timeline_through(event, due_s, timeline)
+            case ForecastEvent() if timeline:
+                due_s = self._sounds_s(event.at) - status.latency_ms / 1000
+                return timeline.forecast(due_s, event.bpm)
             case StateEvent(state="silent" | "searching") if timeline:
                 return timeline.lost()
             case ControlEvent(control="latency", value=float(latency_ms)):

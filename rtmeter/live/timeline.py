@@ -24,6 +24,8 @@ class Timeline:
     """False once the tracker has lost the beat: there is none after the origin, only a pace."""
     sync_beats: float = 1.0
     """How many of a receiver's beats each of these lasts."""
+    is_forecast: bool = False
+    """Whether it was laid through the beat after the origin, once the origin had been heard."""
 
     @property
     def period_s(self) -> float:
@@ -49,6 +51,9 @@ class Timeline:
 
     def earlier(self, by_s: float) -> "Timeline":
         return replace(self, origin_s=self.origin_s - by_s, since_s=self.since_s - by_s)
+
+    def forecast(self, next_s: float, bpm: float) -> "Timeline":
+        return replace(self, origin_s=next_s - 60 / bpm, bpm=bpm, is_forecast=True)
 
     def lost(self) -> "Timeline":
         return replace(self, is_heard=False)

@@ -30,6 +30,7 @@ from rtmeter.offline.sections import (
     section_events,
     section_of,
 )
+from rtmeter.offline.uneven import laid_over, stretches_of, with_beats
 from rtmeter.tracking.features.frame import FRAME_HZ
 from rtmeter.tracking.samples import LOWEST_RATE_HZ, warm_up_clicks
 
@@ -86,10 +87,12 @@ def interpret(listening: Listening, method: str, config: Config) -> Analysis:
     beats = find_beats(heard, sensed, config)
     bars = find_bars(heard, sensed, beats, config)
     count = count_of(beats, bars)
+    stretches = []
     if method == "default":
         found = default.segment(heard, beats, bars, config)
         spans, count = mend(found.spans, count, heard, sensed, settings.seam_weights)
-        found = replace(found, spans=spans)
+        stretches = [*stretches_of(heard, count, spectra, config)]
+        found = replace(found, spans=laid_over(spans, stretches, config.uneven.shortest_s))
     elif method == "lartillot":
         assert listening.accentuation is not None
         curve, rows = listening.accentuation, len(spectra.entropy)
@@ -103,7 +106,8 @@ def interpret(listening: Listening, method: str, config: Config) -> Analysis:
     reliability = np.interp(spectra.entropy, [settings.sure_entropy, settings.lost_entropy], [1, 0])
     sections = [section_of(span, spectra, reliability, count) for span in spans]
     sections = numbered(spans, sections) if method == "default" else sections
-    events = [*section_events(spans, sections, silent), *beat_events(count, sections)]
+    counted = with_beats(beat_events(count, sections), stretches)
+    events = [*section_events(spans, sections, silent), *counted]
     events.sort(key=lambda event: getattr(event, "t", 0))
     centroid_bpm, tempi = found.centroid_bpm, (config.tracker.min_bpm, config.tracker.max_bpm)
     starts_s = {section.song: section.start_s for section in reversed(sections) if section.song}

@@ -107,6 +107,7 @@ class OscOutput(Output):
         self._state_due_s = -math.inf
         self._song: tuple[int, int, str] = 0, 0, ""
         self._chart: ChartEvent | None = None
+        self._names_bars = False  # it does from a setlist, or the first uneven bar, on
         self._sync = Transport(settings, slack_pulses=_DRIFT_PULSES)
         self._pace = 0.0, 0.0
         """The time of the last advance, and the tempo that a receiver has had since."""
@@ -236,7 +237,8 @@ class OscOutput(Output):
             int(meter.subdivision or 0),
             meter.label,
         )
-        if self._chart:
+        self._names_bars |= bool(self._chart or meter.signature)
+        if self._names_bars:
             self._router.send("signature", signature(meter))
             self._router.send("grouping", *((meter.signature and meter.signature.grouping) or (0,)))
         # Some receivers drop a message with no argument.

@@ -87,6 +87,10 @@ def _bars(analysis: Analysis) -> Iterator[tuple[int, Dated]]:
                 edges_s.append(edges_s[-1] + period_s)
         count = len(edges_s) - 1
         signature = Signature.usual(count, is_compound=meter.subdivision == 3 and count > 1)
-        bar = Bar(signature, (60 / meter.bpm,) * count, None if section is last else meter.label)
+        beat_s = 60 / meter.bpm
+        if written := beats[first].signature:
+            signature = written if written.beats == count else Signature(count, written.value)
+            beat_s *= written.beat_quarters / (meter.signature or written).beat_quarters
+        bar = Bar(signature, (beat_s,) * count, None if section is last else meter.label)
         yield section.song or 1, Dated(bar, tuple(edges_s))
         last = section

@@ -15,13 +15,17 @@ from rtmeter.tracking.beat.subdivision import Subdivision
 from rtmeter.tracking.beat.taps import Taps
 from rtmeter.tracking.beat.timekeeper import Timekeeper
 from rtmeter.tracking.features.autocorrelation import BINS_PER_OCTAVE, STEP_FRAMES, TEMPI_BPM
+from rtmeter.tracking.features.frame import FRAME_HZ
 from rtmeter.tracking.features.metergram import CHANNELS, Metergram
 from rtmeter.tracking.metre.belief import Belief
+from rtmeter.tracking.metre.classes import same_rate
 from rtmeter.tracking.metre.dating import Dating
 from rtmeter.tracking.metre.decoder import Decoder
 from rtmeter.tracking.metre.songs import Songs
 from rtmeter.tracking.networks.metre import MetreOutputs
 from rtmeter.tracking.observer import Reading
+from rtmeter.tracking.uneven.signatures import split_of
+from rtmeter.tracking.uneven.turns import Turns
 
 _BETWEEN_TEMPI_BPM = ((TEMPI_BPM[1:] + TEMPI_BPM[:-1]) / 2).tolist()
 
@@ -38,6 +42,9 @@ class Follower:
         self._dating = Dating(self.time.grid.downbeats, config.changes.dating_weights)
         self.decoder = decoder(self._dating, config)
         self._songs, self._unpaused = Songs(config.tracker), Belief()  # the tempo before a pause
+        self._turns = Turns(self.time.cycles, self.decoder, config.uneven, self._divisions_at)
+        self._last_beat: BeatEvent | None = None
+        self._is_sent = False
         self._sticks, self._taps = Sticks(config.tracker.min_bpm, config.tracker.max_bpm), Taps()
 
     @property
@@ -57,8 +64,38 @@ class Follower:
         is_open = self.time.lock.state != "locked" or not self._songs.is_playing
         if is_open and (counted := self._sticks.hear(now_s, frame, power)):
             events += self._count_in(now_s, *counted, COUNT)
-        if beat := self.time.beat(now_s):
-            events += self._announce(beat)
+        beat = self.time.beat(now_s)
+        if self.time.cycles.count:
+            events += self._uneven_beat(now_s)
+        elif beat:
+            events += self._after_the_last(beat)
+        elif self.time.grid.has_drifted:
+            events += self._forecast(now_s)
+        return events
+
+    def _forecast(self, now_s: float) -> list[Event]:
+        """It goes on from the ear's last beat, if that was sent."""
+        self.time.grid.has_drifted, last = False, self._last_beat
+        is_sent = self._is_sent and last and not last.signature and self.time.lock.keeps_time
+        return [forecast] if is_sent and (forecast := self.time.announcer.forecast(now_s)) else []
+
+    def _uneven_beat(self, now_s: float) -> list[Event]:
+        time, announcer = self.time, self.time.announcer
+        led = time.lock.keeps_time and time.cycles.beat(now_s, announcer.lead_s, announcer.nudge_s)
+        if not led:
+            return []
+        beat, bar = led
+        metres = self._turns.report(now_s, bar) if beat.beat == 1 else []
+        return metres + self._after_the_last(beat)
+
+    def _after_the_last(self, beat: BeatEvent) -> list[Event]:
+        """When the lead passes to or from an uneven cycle, no beat comes on another's heels."""
+        last = self._last_beat
+        is_passed = last and (last.signature or beat.signature)
+        if last and is_passed and beat.at - last.at < 30 / max(beat.bpm, last.bpm):
+            return []
+        events = self._announce(beat)
+        self._last_beat, self._is_sent = beat, bool(events)
         return events
 
     def _announce(self, beat: BeatEvent) -> list[Event]:
@@ -72,6 +109,7 @@ class Follower:
         self._steer(now_s, frame, channels[0], metre)
         self.metergram.push(channels)
         self._count_bars(metre)
+        self.time.count_cycles(channels[0], round(now_s * FRAME_HZ) - 1)
         events = [*self._keep_time(now_s, metre), *self._songs_of(now_s)]
         reading = self._read(now_s)
         self._observe(metre, reading)
@@ -117,18 +155,28 @@ class Follower:
         is_counted_in = lock.keeps_time and not lock.has_pulse
         if self.time.announcer.is_held or is_counted_in or not self._songs.is_music:
             return None
+        cycles = self.time.cycles
+        if cycles.count or self._turns.is_led or (cycles.heard and not cycles.agrees):
+            return None
         if lock.state == "locked":
             return self._belief()
         return None if self._songs.is_drone else Belief()  # one held chord is not free playing
 
     def _belief(self) -> Belief:
         """The metre of the beat that is sent."""
+        if count := self.time.cycles.count:
+            return self._turns.metre_of(count.bars[0])
         divisions, announcer = self._subdivision.divisions, self.time.announcer
         if announcer.stride in (2, 3):
             divisions = (round(announcer.stride), *divisions[:1])
         elif divisions and announcer.stride == 1 / divisions[0]:
             divisions = divisions[1:]
         return Belief(60 / announcer.period_s, announcer.per_bar, divisions)
+
+    def _divisions_at(self, bpm: float) -> tuple[int, ...]:
+        if same_rate(bpm, 60 / self.time.grid.period_s):
+            return self._subdivision.divisions
+        return split_of(self.metergram.frames[-1], bpm)
 
     def _observe(self, metre: MetreOutputs, reading: Belief | None) -> None:
         time = self.time
@@ -165,12 +213,16 @@ class Follower:
         self.time.announcer.unpin()
         self.time.announcer.nudge_s = 0.0
         self.time.pulse.drop_hint()
+        self.time.cycles.forget()
+        self._turns.is_led = False
         self.decoder.close()
         return [self._songs.end(now_s)]
 
     def _sections_of(self, now_s: float, reading: Belief | None) -> list[Event]:
         decoder, time, announcer = self.decoder, self.time, self.time.announcer
         events = decoder.decode(now_s, reading)
+        if time.lock.state == "locked" and self._songs.is_music:
+            events += self._turns.step(now_s, self._belief())
         if decoder.present is None:
             return [decoder.settle(now_s, self._belief())] if time.lock.state == "locked" else []
         if events and isinstance(events[0], ModulationEvent):
@@ -240,12 +292,15 @@ class Follower:
             return []  # there is no beat to correct
         elif name == "downbeat":
             announcer.set_downbeat(at_s)
+            time.cycles.set_downbeat(at_s - announcer.nudge_s)
         elif name == "hold":
             announcer.hold(bool(value))
         else:
-            period_s = announcer.period_s * (2 if name == "half" else 0.5)
+            period_s = 60 / (self._belief().bpm or 1) * (2 if name == "half" else 0.5)
             if SLOWEST_BPM <= 60 / period_s <= FASTEST_BPM:
                 announcer.rescale(period_s, now_s)
+        if announcer.is_pinned:
+            time.cycles.count, self._turns.is_led = None, False
         events = [] if time.lock.state == "locked" else [*time.enter(now_s, "coasting")]
         if name == "tap" and not self._songs.is_playing:
             events.append(self._start_song(now_s))

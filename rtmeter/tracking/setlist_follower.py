@@ -181,8 +181,8 @@ class SetlistFollower(Follower):
     def _announce(self, beat: BeatEvent) -> list[Event]:
         """A beat of the ear's, or of a performer's."""
         at_s = beat.at - self.time.announcer.nudge_s
-        signature = Signature.usual(beat.beats_per_bar, is_compound=self._subdivision.is_compound)
-        self._leader.locator.count(replace(beat, at=at_s), signature)
+        usual = Signature.usual(beat.beats_per_bar, is_compound=self._subdivision.is_compound)
+        self._leader.locator.count(replace(beat, at=at_s), beat.signature or usual)
         if self._led or self._leader.is_told:
             return []
         if beat.beat != 1 or not self._songs.is_playing or self._leader.last:
@@ -299,6 +299,7 @@ class SetlistFollower(Follower):
 
     def _sections_of(self, now_s: float, reading: Belief | None) -> list[Event]:
         if self._led:
+            self._turns.is_led = False
             return self.decoder.decode(now_s, reading)
         return super()._sections_of(now_s, reading)
 

@@ -86,14 +86,33 @@ def test_weigh_tempi(rng, lead):
     assert_allclose(belief, weighed, 1e-2)
 
 
-def test_fit_line_takes_all_of_a_steady_beat_and_the_end_of_a_changed_one(rng):
-    times, weights = 0.5 * np.arange(40) + rng.normal(0, 0.002, 40), rng.uniform(0.5, 1, 40)
-    for count in (40, 8):
-        spacing, following = np.polyfit(
-            range(-count, 0), times[-count:], 1, w=weights[-count:] ** 0.5
-        )
-        assert_allclose(beat.fit_line(times, weights, 0.012), (following, spacing))
-        times[:32] -= 0.1 * np.arange(32, 0, -1)
+def kalman(times, weights, wander, loose):
+    state = np.array([times[0], np.ptp(times) / (len(times) - 1)])
+    spread, step, log = np.diag([0.05, 0.01]) ** 2, np.array([[1, 1], [0, 1]]), 0
+    for time, weight in zip(times, weights, strict=True):
+        if weight:
+            variance, error = spread[0, 0] + loose**2 / weight, time - state[0]
+            log = beat.KEEP * log + np.log(variance**-0.5 * (1 + error**2 / variance / 4) ** -2.5)
+            gain = spread[0] / variance
+            state, spread = state + gain * error, spread - np.outer(gain, spread[0])
+        state = step @ state
+        spread = step @ spread @ step.T + np.diag([3 * wander, wander]) ** 2
+    return *state, np.exp(log)
+
+
+@pytest.mark.parametrize("sway_s", [0, 0.08])
+def test_forecast_beat(rng, sway_s):
+    beats = np.arange(41)
+    *times, true_s = 0.5 * beats + sway_s * np.sin(beats / 4)
+    times, weights = times + rng.normal(0, 0.002, 40), rng.uniform(0.5, 1, 40) * (beats[1:] % 7 > 0)
+    wanders = beat.WANDERS[1:] if sway_s else beat.WANDERS[:1]
+    players = np.array(
+        [kalman(times, weights, wander, 0.018 * x) for wander in wanders for x in beat.LOOSENESS]
+    )
+    *forecast, drifts = beat.forecast_beat(times, weights, 0.018, 3.0, 8.0)
+    assert drifts == bool(sway_s)
+    assert_allclose(forecast, np.average(players[:, :2], 0, players[:, 2]))
+    assert forecast[0] == pytest.approx(true_s, abs=0.015 if sway_s else 0.002)
 
 
 def test_measure_bumps(rng):

@@ -6,7 +6,7 @@ drifts with the band, while nothing that the tracker hears can undo it.
 
 import math
 
-from rtmeter.events import BeatEvent
+from rtmeter.events import BeatEvent, ForecastEvent
 from rtmeter.tracking.beat.bars import Bars
 from rtmeter.tracking.beat.grid import Grid
 
@@ -14,6 +14,7 @@ _STRIDES = (1, 2, 1 / 2, 3 / 2, 2 / 3, 4 / 3, 3 / 4, 3, 1 / 3, 4, 1 / 4)
 _SNAP_SHARE = 0.03
 _SNAP_S = 0.06
 _LATE_S = 0.04
+_FORECAST_SHARE = 0.25
 
 
 class Announcer:
@@ -77,6 +78,13 @@ class Announcer:
         counted = 1.0 if self._counted else self._bars.confidence
         place = self._last_place + 1
         return BeatEvent(now_s, self._last_s, 60 / period_s, place, per_bar, confidence, counted)
+
+    def forecast(self, now_s: float) -> ForecastEvent | None:
+        """Where the grid now expects the beat after the one that was announced."""
+        at_s, period_s = self.next_s + self.nudge_s, self.period_s
+        is_next = abs(at_s - self._last_s - period_s) < _FORECAST_SHARE * period_s
+        is_news = is_next and not self._held and at_s - now_s > self.lead_s
+        return ForecastEvent(now_s, at_s, 60 / period_s) if is_news else None
 
     def redraw(self, next_s: float, period_s: float, *, is_measured: bool = True) -> None:
         """Redraw the grid, and follow it unless a correction stands."""

@@ -42,6 +42,11 @@ class Bars:
         self.confidence = 0.0
         self.shares = [0.0] * len(_LENGTHS)
 
+    @property
+    def line(self) -> tuple[float, float]:
+        """When the last bar that was counted began, and its seconds."""
+        return self._grid.time_at(self._first), self.per_bar * self._grid.period_s
+
     def push(self, frame: F32) -> int:
         """Keep a frame in the ``ring``, and return its number, from 1."""
         self.ring[self._frames % _RING_FRAMES] = frame

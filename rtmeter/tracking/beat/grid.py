@@ -1,16 +1,16 @@
-"""The beats so far, and the line through them that predicts the next."""
+"""The beats so far, and the forecast of the next."""
 
 import numpy as np
 
-from dsp_kernels.beat import fit_line, measure_bumps
+from dsp_kernels.beat import UNHEARD_WEIGHT, forecast_beat, measure_bumps
 from dsp_kernels.jit import F64
+from rtmeter.configuration.tracking import PulseSettings
 from rtmeter.tracking.features.frame import BEAT_DELAY_FRAMES, DOWNBEAT_DELAY_FRAMES, FRAME_HZ
 
 HISTORY_FRAMES = 2048
 KEPT_BEATS = 64
 REDRAWN_S = 5.0
 _FAINT = 0.2
-_UNHEARD_WEIGHT = 1e-3
 _RECENT_KEEP = 0.98
 _REACH_S = 0.08
 _HEARD_AFTER_S = 0.15
@@ -38,7 +38,7 @@ class Grid:
     height on the last few beats.
     """
 
-    def __init__(self, jitter_s: float, min_bpm: float, max_bpm: float) -> None:
+    def __init__(self, settings: PulseSettings, min_bpm: float, max_bpm: float) -> None:
         self.beats = Trace(BEAT_DELAY_FRAMES)
         self.downbeats = Trace(DOWNBEAT_DELAY_FRAMES)
         self.times_s: list[float] = []
@@ -48,8 +48,9 @@ class Grid:
         self.recent = 0.0
         self.support = 0.0
         self.drawings = 0
+        self.has_drifted = False  # until it is cleared: the last beat moved the forecast
         self.is_deaf = False  # while it is, the line runs on unmeasured
-        self._jitter_s = jitter_s
+        self._players = settings.players
         self._weights: list[float] = []
         self._unmeasured = False
 
@@ -80,7 +81,7 @@ class Grid:
         """Forget the beats, and lay a new pulse back over the last few seconds."""
         count = max(4, round(REDRAWN_S / period_s))
         self.times_s = [next_s - period_s * back for back in range(count, 0, -1)]
-        self._weights = [_UNHEARD_WEIGHT] * count
+        self._weights = [UNHEARD_WEIGHT] * count
         self._unmeasured = False
         self.drawings += 1
         self._measure(count)
@@ -98,12 +99,12 @@ class Grid:
     def _advance(self) -> None:
         self.count += 1
         self.times_s = [*self.times_s[1 - KEPT_BEATS :], self.next_s]
-        self._weights = [*self._weights[1 - KEPT_BEATS :], _UNHEARD_WEIGHT]
+        self._weights = [*self._weights[1 - KEPT_BEATS :], UNHEARD_WEIGHT]
         self.next_s += self.period_s
         self._unmeasured = self.is_drawn and not self.is_deaf
 
     def _measure(self, count: int) -> None:
-        """Move the last beats onto their accents, and fit the line again."""
+        """Move the last beats onto their accents, and forecast the next."""
         heard_s, heights = self.beats.near(np.array(self.times_s[-count:]), _REACH_S)
         for i in range(-count, 0):
             if (height := heights.item(i)) > _FAINT:
@@ -111,4 +112,5 @@ class Grid:
         self.support = 0.5 * (self.support + max(height, 0.0))
         if count > 1 or height > _FAINT:
             times_s, weights = np.array(self.times_s), np.array(self._weights)
-            self._set_line(*fit_line(times_s, weights, self._jitter_s))
+            next_s, period_s, self.has_drifted = forecast_beat(times_s, weights, *self._players)
+            self._set_line(next_s, period_s)

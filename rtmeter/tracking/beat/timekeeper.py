@@ -17,6 +17,7 @@ from rtmeter.tracking.beat.pulse import SLOWEST_PERIOD_S, PulseFilter
 from rtmeter.tracking.features.autocorrelation import BINS_PER_OCTAVE, STEP_S
 from rtmeter.tracking.features.frame import BEAT, DOWNBEAT, OUTPUTS
 from rtmeter.tracking.networks.metre import TEMPO, MetreOutputs
+from rtmeter.tracking.uneven.leader import CycleLeader
 
 _ON_GRID_S = 0.06
 _ON_GRID_SHARE = 0.06
@@ -47,9 +48,10 @@ class Timekeeper:
         self._sure_s = 0.0  # for how long this tempo has been followed with confidence
         self._is_counted_in = False
         self.pulse = PulseFilter(config.pulse, tracker)
-        self.grid = Grid(config.pulse.jitter_ms / 1000, tracker.min_bpm, tracker.max_bpm)
+        self.grid = Grid(config.pulse, tracker.min_bpm, tracker.max_bpm)
         self.bars = Bars(self.grid, config.bars, tracker.beats_per_bar)
         self.announcer = Announcer(self.grid, self.bars, config.pulse.lead_ms / 1000)
+        self.cycles = CycleLeader(self.bars.ring, config)
         self.lock = Lock(tracker)
         self.signs = Signs()
         self.confidence = 0.0
@@ -88,23 +90,37 @@ class Timekeeper:
             holds_octave=is_held,
         )
 
+    def count_cycles(self, flux: F32, frames: int) -> None:
+        """Take the onsets of the step that ends with that many frames. A hold stops the listening."""
+        cycles, announcer, was_leading = self.cycles, self.announcer, self.cycles.count
+        cycles.hmm.step(flux, frames, is_deaf=self.is_silent or self.grid.is_deaf)
+        if announcer.is_held:
+            return
+        ear = self.bars.line if self.lock.keeps_time else None
+        cycles.step(ear, may_lead=not announcer.is_pinned)
+        if was_leading and not cycles.count:
+            self.bars.expect(sum(cycles.line))
+
     def keep_time(
         self, now_s: float, metred: float, entropy: float, *, is_over: bool
     ) -> list[StateEvent]:
         """Weigh the beat, and then lock, coast or give up."""
         lock, pulse, grid = self.lock, self.pulse, self.grid
+        uneven = self.cycles.confidence if self.cycles.count else 0.0
         if self.announcer.is_on_grid:
             self.signs = Signs(metred, pulse.agreement, pulse.mass, grid.support, entropy)
         else:  # a performer's beat, for which only its tempo can speak
             self.signs = Signs(metred, pulse.belief_in(self.announcer.period_s), entropy=entropy)
-        heard = 0.0 if self.is_silent else confidence_of(self.signs, self._confidence_settings)
+        heard = uneven or confidence_of(self.signs, self._confidence_settings)
         self._is_counted_in &= lock.keeps_time and not lock.has_pulse
-        self.confidence = max(heard, _TOLD_CONFIDENCE * self._is_counted_in)
+        self.confidence = max(
+            0.0 if self.is_silent else heard, _TOLD_CONFIDENCE * self._is_counted_in
+        )
         state = lock.propose(
             now_s,
             silent=self.is_silent,
             over=is_over,
-            metred=metred,
+            metred=max(metred, uneven),
             mass=min(pulse.mass, pulse.agreement + 0.2),
             beating=not grid.is_deaf and grid.recent > self._settings.faintest_beat,
             held=self.announcer.is_held,
@@ -125,6 +141,7 @@ class Timekeeper:
     def give_up(self, now_s: float) -> list[StateEvent]:
         """Forget the beat, and every correction of it."""
         self.pulse.forget()
+        self.cycles.forget()
         self.announcer.nudge_s = 0.0
         return self.enter(now_s, "silent" if self.is_silent else "searching")
 
@@ -133,6 +150,7 @@ class Timekeeper:
     ) -> list[StateEvent]:
         """Keep this time until the band is heard, and expect it. ``place`` is the next beat's."""
         self.announcer.release()
+        self.cycles.count = None
         self.announcer.redraw(next_s, period_s, is_measured=False)
         self.bars.expect(next_s - place * period_s)
         self.pulse.expect(period_s)

@@ -25,7 +25,7 @@ class Decoder:
     def __init__(self, dating: Dating, config: Config) -> None:
         self._dating, self._config, self.heard = dating, config, np.zeros(1, EVIDENCE)
         self._needed = 1 / (1 + math.exp(-config.tracker.caution))
-        self._labels, self._entered_s = map(section_label, count()), 0.0
+        self._labels, self.entered_s = map(section_label, count()), 0.0
         self.close()
 
     def close(self) -> None:
@@ -54,12 +54,17 @@ class Decoder:
         self.label = self.label or next(self._labels)
         return self.report(now_s, metre)
 
+    def revise(self, now_s: float, metre: Belief) -> Event:
+        """The present section has been in this metre all along."""
+        self._enter(metre, self.entered_s)
+        return self.report(now_s, metre)
+
     def drift(self, bpm: float) -> None:
         """The present section has come to this tempo, with no change of metre."""
         self.hmm.states.bpm[self._place] = bpm if self._place else 0
 
     def hears_new_tempo(self, now_s: float) -> bool:
-        logit = sensed(self.heard, now_s - self._entered_s).item(TEMPO)
+        logit = sensed(self.heard, now_s - self.entered_s).item(TEMPO)
         return logit > 2 + self._config.tracker.caution
 
     def is_regrouped(self, bpm: float) -> bool:
@@ -75,7 +80,7 @@ class Decoder:
     def decode(self, now_s: float, reading: Belief | None) -> list[Event]:
         """Advance the HMM by a step. ``reading`` is the beat's metre, or None if it has no say."""
         hmm, present = self.hmm, self.present
-        hmm.advance(reading, self.heard, now_s - self._entered_s)
+        hmm.advance(reading, self.heard, now_s - self.entered_s)
         if reading is None or present is None:
             return []
         if (place := self.chosen(now_s)) is not None:
@@ -118,12 +123,12 @@ class Decoder:
         past = hmm.backward(np.eye(hmm.belief.size)[1 + LAYERS * new + ENTERED])
         at_s, old = self._dating.date(now_s, [*past], self.heard[0])
         after = reading if new == hmm.read and metre(old).changes_to(reading) else metre(new)
-        is_last_again = at_s < self._entered_s + HEARD_S and bool(old and new)
+        is_last_again = at_s < self.entered_s + HEARD_S and bool(old and new)
         if is_last_again or not metre(old).changes_to(after):  # two tempi can drift together
             return [self.settle(now_s, after)]
         return self.modulate(now_s, at_s, after, hmm.layers.item(new, ENTERED), old)
 
     def _enter(self, metre: Belief, at_s: float) -> None:
-        self._place, self._entered_s = self.hmm.place_of(metre), at_s
+        self._place, self.entered_s = self.hmm.place_of(metre), at_s
         self.hmm.states.put(self._place, metre)
         self.hmm.tell(self._place)
