@@ -6,7 +6,7 @@ cycle, its row among the places, and its lags.
 
 import numpy as np
 
-from dsp_kernels.jit import F32, I64, kernel
+from dsp_kernels.jit import F32, F64, I64, kernel
 from dsp_kernels.layers import exp
 
 FIRST, LENGTH, NEXT, OPENING, PLACES, FIRST_LAG = range(6)
@@ -104,3 +104,21 @@ def count_back(bars: I64, prior: F32, rates: F32, after: F32, before: F32) -> No
             old[k] = np.float32(counts) * new[k] + np.float32(left)
         following = after[bars[bars[b, NEXT], FIRST]]
         old[length - 1] = left + counts * ((1 - switch) * following + switch * switched)
+
+
+@kernel
+def in_beats(bars: I64, belief: F32, ahead: int, stride: int, shortest: int, out: F64) -> None:
+    """Add the belief for the tatum so many ``ahead`` to ``out``, as (beats - shortest, place).
+
+    A beat is ``stride`` tatums. A bar that is too long is taken for two or four. Bars that are no
+    whole number of beats, and places between beats, are left out.
+    """
+    for b in range(len(bars)):
+        length = bars[b, LENGTH]
+        beats = length // stride if length % stride == 0 else 0
+        while beats >= shortest + len(out) and beats % 2 == 0:
+            beats //= 2
+        if shortest <= beats < shortest + len(out):
+            for k in range(0, length, stride):
+                state = bars[b, FIRST] + (k - ahead) % length
+                out[beats - shortest, k // stride % beats] += belief[state]

@@ -99,6 +99,8 @@ class BarSettings(RetiredBars):
     downbeat_weight: float = field(metadata={"range": (0.0, 4.0)})
     length_weight: float = field(metadata={"range": (0.01, 4.0)})
     accent_weight: float = field(metadata={"range": (0.0, 4.0)})
+    cycle_weight: float = field(metadata={"range": (0.0, 4.0)})
+    cycle_floor: float = field(metadata={"range": (0.0001, 1.0)})
     trust_weight: float = field(metadata=_WEIGHT)
     trust_miss: float = field(metadata={"range": (0.001, 1.0)})
     downbeat_floor: float = field(metadata={"range": (0.0001, 0.5)})

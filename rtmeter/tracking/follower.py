@@ -156,7 +156,7 @@ class Follower:
         if self.time.announcer.is_held or is_counted_in or not self._songs.is_music:
             return None
         cycles = self.time.cycles
-        if cycles.count or self._turns.is_led or (cycles.heard and not cycles.agrees):
+        if cycles.count or self._turns.is_led or cycles.disputes:
             return None
         if lock.state == "locked":
             return self._belief()

@@ -111,3 +111,16 @@ def test_weigh_tatum(rng):
     odds = belief * of_bars[BAR_OF] * of_places[BARS[BAR_OF, cycles.PLACES] + PLACE_OF]
     assert cycles.weigh_tatum(BARS, of_bars, of_places, belief) == pytest.approx(odds.sum(), 1e-5)
     assert_allclose(belief, odds / odds.sum(), 1e-5)
+
+
+@pytest.mark.parametrize(("ahead", "stride", "most"), [(0, 1, 5), (-2, 1, 3), (3, 2, 5)])
+def test_in_beats(rng, ahead, stride, most):
+    belief, (out, expected) = shares(rng, 18), np.zeros((2, most - 1, most))
+    cycles.in_beats(BARS, belief, ahead, stride, 2, out)
+    lengths = BARS[BAR_OF, cycles.LENGTH]
+    places, beats = (PLACE_OF + ahead) % lengths / stride, lengths / stride
+    beats[beats > most] /= 2
+    whole = (places % 1 == 0) & (beats % 1 == 0)
+    places, beats = places[whole].astype(int), beats[whole].astype(int)
+    np.add.at(expected, (beats - 2, places % beats), belief[whole])
+    assert_allclose(out, expected, 1e-6)

@@ -1,16 +1,18 @@
 """Count the beats into bars."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from dsp_kernels.jit import F32
+from dsp_kernels.jit import F32, F64
 from dsp_kernels.layers import softmax
 from rtmeter.configuration.tracking import BarSettings
 from rtmeter.tracking.beat.grid import Grid
 from rtmeter.tracking.features.frame import FRAME_COLUMNS, FRAME_HZ
 from rtmeter.tracking.networks.bars import HEARD_S, HEARD_SHARE, BarLines
 from rtmeter.tracking.networks.metre import BAR_LENGTHS
+from rtmeter.tracking.uneven.leader import Ear
 
 _RING_FRAMES = 1024
 _FLOOR = 0.001
@@ -40,12 +42,13 @@ class Bars:
         self._unheard = self._first = 0
         self.per_bar = 4 if 4 in expected else expected[0]
         self.confidence = 0.0
+        self.second_opinion: Callable[[float, float], F64 | None] = lambda *_: None
         self.shares = [0.0] * len(_LENGTHS)
 
     @property
-    def line(self) -> tuple[float, float]:
-        """When the last bar that was counted began, and its seconds."""
-        return self._grid.time_at(self._first), self.per_bar * self._grid.period_s
+    def ear(self) -> Ear:
+        period_s = self._grid.period_s
+        return Ear(self._grid.time_at(self._first), self.per_bar * period_s, period_s)
 
     def push(self, frame: F32) -> int:
         """Keep a frame in the ``ring``, and return its number, from 1."""
@@ -75,6 +78,9 @@ class Bars:
         self._catch_up()
         grid, settings, belief = self._grid, self._settings, self._lines.belief
         logits = self._biases.copy()
+        if (opinion := self.second_opinion(grid.time_at(self._unheard - 1), grid.period_s)) is not None:
+            belief = belief * (opinion + settings.cycle_floor) ** settings.cycle_weight
+            belief /= belief.sum()
         # The network cannot tell 6/8 from 12/8, but the downbeat accent can.
         if self._is_compound:
             belief = belief.copy()

@@ -52,6 +52,7 @@ class Timekeeper:
         self.bars = Bars(self.grid, config.bars, tracker.beats_per_bar)
         self.announcer = Announcer(self.grid, self.bars, config.pulse.lead_ms / 1000)
         self.cycles = CycleLeader(self.bars.ring, config)
+        self.bars.second_opinion = self.cycles.opinion
         self.lock = Lock(tracker)
         self.signs = Signs()
         self.confidence = 0.0
@@ -91,12 +92,12 @@ class Timekeeper:
         )
 
     def count_cycles(self, flux: F32, frames: int) -> None:
-        """Take the onsets of the step that ends with that many frames. A hold stops the listening."""
+        """Take the onsets of the step that ends with that many frames. A hold keeps the lead."""
         cycles, announcer, was_leading = self.cycles, self.announcer, self.cycles.count
         cycles.hmm.step(flux, frames, is_deaf=self.is_silent or self.grid.is_deaf)
         if announcer.is_held:
             return
-        ear = self.bars.line if self.lock.keeps_time else None
+        ear = self.bars.ear if self.lock.keeps_time else None
         cycles.step(ear, may_lead=not announcer.is_pinned)
         if was_leading and not cycles.count:
             self.bars.expect(sum(cycles.line))

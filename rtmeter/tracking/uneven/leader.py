@@ -2,13 +2,17 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from dsp_kernels.beat import forecast_beat
-from dsp_kernels.jit import F32
+from dsp_kernels.cycles import in_beats
+from dsp_kernels.jit import F32, F64
 from rtmeter.configuration import Config
 from rtmeter.events import BeatEvent
+from rtmeter.tracking.metre.classes import same_rate
+from rtmeter.tracking.networks.metre import BAR_LENGTHS
 from rtmeter.tracking.uneven.cycles import (
     CYCLE_OF,
     CYCLES,
@@ -16,13 +20,23 @@ from rtmeter.tracking.uneven.cycles import (
     LENGTH_OF,
     PLACE_OF,
     POSITION_OF,
+    TABLES,
 )
 from rtmeter.tracking.uneven.hmm import CycleHmm
 from rtmeter.tracking.uneven.signatures import Bar, bars_of, folded, is_expected
 
-Line = tuple[float, float]  # when a bar began, and its seconds
+_COUNTABLE = (*BAR_LENGTHS.tolist(), 10, 14)  # the last are two bars of five or seven
+_ON_TATUM = 0.3
 _LATE_S, _SUREST, _SAME_S = 0.04, 0.95, 0.12
 _FEWEST, _FORECAST_TATUMS = 8, 64
+
+
+class Ear(NamedTuple):
+    """The bar that is counted on the pulse filter's beat."""
+
+    line_s: float
+    bar_s: float
+    period_s: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,7 +66,7 @@ class Count:
 
 class CycleLeader:
     """``heard`` is the likeliest uneven count while there may be one, and ``count`` the one that
-    leads. Tatums last ``period_s``. It ``agrees`` with an ear that has the likeliest bar.
+    leads. Tatums last ``period_s``.
     """
 
     def __init__(self, ring: F32, config: Config) -> None:
@@ -62,7 +76,7 @@ class CycleLeader:
         self._anchor, self._anchor_s, self.period_s = 0, 0.0, 0.25  # a line through the tatums
         self._unsaid = self._shift = 0  # the next tatum to be given, and a performer's correction
         self._due_s = math.inf
-        self._ear: Line | None = None
+        self._ear: Ear | None = None
         self.heard: Count | None = None
         self.count: Count | None = None
 
@@ -78,17 +92,42 @@ class CycleLeader:
         return min(float(self.hmm.belief[is_same].sum()), 1.0)
 
     @property
-    def line(self) -> Line:
-        """The likeliest bar."""
+    def line(self) -> tuple[float, float]:
+        """When the likeliest bar began, and its seconds."""
         self._fit()
         state, last = self._state, self.hmm.count - 1
         return self._time_of(last - PLACE_OF.item(state)), LENGTH_OF.item(state) * self.period_s
 
     @property
     def agrees(self) -> bool:
+        """Whether the ear has the likeliest bar."""
         (line_s, bar_s), ear = self.line, self._ear
-        off_s = ear and (math.remainder(ear[0] - line_s, bar_s), ear[1] - bar_s)
+        off_s = ear and (math.remainder(ear.line_s - line_s, bar_s), ear.bar_s - bar_s)
         return bool(off_s and max(map(abs, off_s)) < _SAME_S)
+
+    @property
+    def disputes(self) -> bool:
+        """Whether bars are heard that the ear cannot count in its own beats."""
+        if not (self.heard and self._ear):
+            return bool(self.heard)
+        first, *others = self.heard.bars
+        beats = self.heard.total / (self._stride(self._ear.period_s) or math.inf)
+        return bool(others) or first.signature.is_short or beats not in _COUNTABLE
+
+    def opinion(self, beat_s: float, period_s: float) -> F64 | None:
+        """Its belief over (BAR_LENGTHS, place) for a beat of the ear's, if that is on the tatums."""
+        self._fit()
+        at = (beat_s - self._time_of(self.hmm.count - 1)) / self.period_s
+        if not (stride := self._stride(period_s)) or abs(math.remainder(at, 1)) > _ON_TATUM:
+            return None
+        out = np.zeros((BAR_LENGTHS.size, BAR_LENGTHS[-1]))
+        in_beats(TABLES.bars, self.hmm.belief, round(at), stride, BAR_LENGTHS[0], out)
+        return out
+
+    def _stride(self, period_s: float) -> int:
+        """The tatums in such a beat, or 0 if they are not whole."""
+        stride = max(round(period_s / self.period_s), 1)
+        return stride if same_rate(period_s, stride * self.period_s) else 0
 
     @property
     def _state(self) -> int:
@@ -99,8 +138,8 @@ class CycleLeader:
         self.hmm.forget()
         self.heard = self.count = None
 
-    def step(self, ear: Line | None, *, may_lead: bool) -> None:
-        """After the HMM's step, take or leave the lead. One bar of quarters is left to the ear."""
+    def step(self, ear: Ear | None, *, may_lead: bool) -> None:
+        """After the HMM's step, take or leave the lead."""
         hmm, settings, self._ear = self.hmm, self._settings, ear
         if hmm.uneven < settings.keep_share or not may_lead or len(hmm.times_s()) < _FEWEST:
             self.heard = self.count = None
@@ -111,9 +150,8 @@ class CycleLeader:
             self._shift = 0
         if self.count:
             self.count = self.heard
-        elif self.heard and hmm.uneven > settings.take_share:
-            first, *others = self.heard.bars
-            if others or first.signature.is_short or not self.agrees:
+        elif self.disputes and hmm.uneven > settings.take_share:
+            if self.sureness > settings.sure_share:
                 self.count, self._unsaid = self.heard, hmm.count
 
     def beat(self, now_s: float, lead_s: float, nudge_s: float) -> tuple[BeatEvent, Bar] | None:

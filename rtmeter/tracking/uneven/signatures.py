@@ -15,7 +15,7 @@ from rtmeter.tracking.features.hierarchy import divisions_of
 from rtmeter.tracking.networks.metre import DIVISIONS
 
 _LONGEST_IN_QUARTERS, _FEWEST_IN_THREES = 7, 5
-_FOLDED_TATUMS, _HELD_MERIT, _SLACK = 96, 0.1, 1.06
+_FOLDED_TATUMS, _HELD_MERIT, _SLACK = 96, 0.25, 1.06
 
 
 class Bar(NamedTuple):

@@ -17,6 +17,11 @@ from rtmeter.tracking.uneven.signatures import Bar
 _PATIENCE_S = 4.0  # for the ear to find plain bars again
 
 
+def _are_confused(old: Belief, new: Belief) -> bool:
+    """Whether they are one odd bar at two octaves, as 7/4 and 7/8 are."""
+    return old.beats_per_bar == new.beats_per_bar > 4 and not old.is_unrelated_to(new)
+
+
 class Turns:
     """A cycle's metre is that of its first bar, as a written section's is.
 
@@ -58,7 +63,7 @@ class Turns:
             if decoder.present and not self._differs(metre):
                 decoder.drift(metre.bpm or 0)
                 self.is_led = True
-            elif not decoder.present or leader.sureness > self._settings.take_share:
+            elif not decoder.present or leader.sureness > self._settings.sure_share:
                 self.is_led = True
                 return self._turn(now_s, metre)
         elif self.is_led and (leader.agrees or now_s - self._led_s > _PATIENCE_S):
@@ -79,6 +84,7 @@ class Turns:
         first = others[-1] + 1 if others.size else 0
         lines = first + np.flatnonzero(PLACE_OF[past.states[first:]] == 0)
         at_s = past.times_s.item(lines[0] if lines.size else first)
-        if not others.size or at_s - decoder.entered_s < self._settings.shortest_s:
+        is_brief = not others.size or at_s - decoder.entered_s < self._settings.shortest_s
+        if is_brief or _are_confused(decoder.metre, metre):
             return [decoder.revise(now_s, metre)]
         return decoder.modulate(now_s, at_s, metre, self._leader.sureness)
