@@ -46,7 +46,7 @@ from rtmeter.tracking.uneven.tatums import INPUTS, follow_tatums, new_tatums
 
 WIDTH, FRAMES, TATUMS, BATCH = 96, 2000, 208, 16
 LOST = 0.15, 0.25, 0.15, 0.1
-UNEVEN_SHARE, EDITED_SHARE, BLIND_SHARE = 0.42, 0.13, 0.3
+UNEVEN_SHARE, EDITED_SHARE, RECORDED_SHARE, BLIND_SHARE = 0.36, 0.14, 0.15, 0.3
 ANY_PLAIN = 0  # in place of a bar's length
 _NEAR_S, _FLOOR = 0.06, 0.003
 _IS_PLAIN = np.array([CYCLES[number].is_plain for number, _ in BARS])
@@ -214,7 +214,8 @@ def _drawn(examples: Examples, rng: Rng) -> Example:
     if chance < UNEVEN_SHARE + EDITED_SHARE:
         kind, way = rng.choice(["take", "take", "solo", "song"]), rng.choice(["eighth", "bar"])
         return examples.draw(FRAMES, rng, edit_share=1, kind=kind, scene="song", way=way)
-    return examples.draw(FRAMES, rng, edit_share=0.25)
+    kind = "take" if chance > 1 - RECORDED_SHARE else ""
+    return examples.draw(FRAMES, rng, edit_share=0.25, kind=kind)
 
 
 def collect(examples: Examples, accent_net: AccentNet, count: int, rng: Rng) -> list[tuple]:

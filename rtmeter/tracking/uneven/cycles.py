@@ -34,6 +34,8 @@ def _cycles() -> list[Cycle]:
         a, b = unit * usual, unit * (usual + more)
         if min(a, b) >= max(SHORTEST, 2 * unit) and max(a, b) <= 20 and (unit < 3 or usual < 6):
             changing |= {(a, a, a, b), (max(a, b), min(a, b))}
+    # Two bars that add up to a plain one are far more often a figure in it, such as 3+3+2.
+    changing = {lengths for lengths in changing if len(lengths) > 2 or sum(lengths) not in PLAIN}
     singles = [*(Cycle((n,), True) for n in PLAIN), *(Cycle((n,)) for n in odd)]
     return singles + [Cycle(lengths) for lengths in sorted(changing)]
 
