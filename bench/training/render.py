@@ -15,6 +15,7 @@ from bench.training.arranging import DISTORTED, SINGER, rearrange
 from bench.training.material import DRUMS, LEAD, Rng, Table
 from bench.training.spectra import RATE, Audio, spectra
 from rtmeter.synth import voices
+from rtmeter.synth.kit import folded
 from rtmeter.synth.score import Note, Part
 
 # How many clips of each of ``clips.SHARES`` are tried, and of uneven bars.
@@ -28,7 +29,6 @@ CLIPS = {
     "uneven": 800,
 }
 _NOTES_SHARE = 0.25
-_CYMBALS = {52: 49, 55: 49, 57: 49, 53: 51, 59: 51}
 
 
 class Sampler:
@@ -140,7 +140,7 @@ def render_drummer(take: drummers.Take, sampler: Sampler, seed: int, path: Path)
     rng = np.random.default_rng([seed, 4])
     notes, beats = drummers.excerpt(take, rng, is_alone=True)
     if rng.random() < _NOTES_SHARE:
-        notes["key"] = [_CYMBALS.get(key, key) for key in notes["key"]]
+        notes["key"] = [*map(folded, notes["key"])]
         audio = _synthesised(notes, _length(beats), seed)
     else:
         audio = studio.in_a_room(sampler.play(notes, _length(beats), rng), rng)
