@@ -35,8 +35,8 @@ from rtmeter.tracking.uneven.cycles import (
     BARS,
     CYCLES,
     EITHER,
-    PLAIN,
     LONGEST,
+    PLAIN,
     SHORTEST,
     STATES,
     TABLES,
@@ -46,7 +46,7 @@ from rtmeter.tracking.uneven.tatums import INPUTS, follow_tatums, new_tatums
 
 WIDTH, FRAMES, TATUMS, BATCH = 96, 2000, 208, 16
 LOST = 0.15, 0.25, 0.15, 0.1
-UNEVEN_SHARE, EDITED_SHARE, RECORDED_SHARE, BLIND_SHARE = 0.36, 0.14, 0.15, 0.3
+UNEVEN_SHARE, EDITED_SHARE, RECORDED_SHARE, BLIND_SHARE = 0.48, 0.1, 0.1, 0.3
 ANY_PLAIN = 0  # in place of a bar's length
 _NEAR_S, _FLOOR = 0.06, 0.003
 _IS_PLAIN = np.array([CYCLES[number].is_plain for number, _ in BARS])
@@ -210,7 +210,8 @@ def passage(example: Example, accents: F32) -> tuple[np.ndarray, ...]:
 
 def _drawn(examples: Examples, rng: Rng) -> Example:
     if (chance := rng.random()) < UNEVEN_SHARE:
-        return examples.draw(FRAMES, rng, edit_share=0.08, kind="uneven")
+        kind = rng.choice(["uneven", "groove"], p=[0.6, 0.4])
+        return examples.draw(FRAMES, rng, edit_share=0.08, kind=kind)
     if chance < UNEVEN_SHARE + EDITED_SHARE:
         kind, way = rng.choice(["take", "take", "solo", "song"]), rng.choice(["eighth", "bar"])
         return examples.draw(FRAMES, rng, edit_share=1, kind=kind, scene="song", way=way)
@@ -237,7 +238,7 @@ def measure(model: CycleNet, batch: Batch) -> dict[str, Tensor]:
     binary = nn.functional.binary_cross_entropy_with_logits
     return {
         "state": filtered / (labels[..., 0] != UNKNOWN).sum(),
-        "group": 0.5 * binary(groups[is_known], labels[..., 3][is_known].float()),
+        "group": binary(groups[is_known], labels[..., 3][is_known].float()),
     }
 
 

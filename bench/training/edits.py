@@ -110,7 +110,7 @@ def edit(
     looseness = rng.choice([0, 0, 0.002, 0.005]) * is_recorded
     is_steady = len(set(beats[["bpm", "per_bar", "written"]].tolist())) == 1
     is_steady &= bool(beats["per_bar"][0] and beats["number"][0])
-    if is_steady and kind not in ("loop", "uneven") and rng.random() < 0.1:
+    if is_steady and kind not in ("loop", "uneven", "groove") and rng.random() < 0.1:
         beats = _rebarred(beats, rng)
     bars = np.flatnonzero(beats["number"] == 1)
     off_s = np.cumsum(beats["length_s"])[bars] / speed - length_s / (3 if returns else 2)

@@ -139,11 +139,11 @@ class Examples:
             runs = edit(self._clips, kind, frames / FRAME_HZ + 2, edit_share, rng, way, returns)
             if played := self._play(runs, frames, rng):
                 sound, beats, strokes = played
-                if kind in ("loop", "solo", "uneven") or not _against_the_backbeat(
+                if kind in ("loop", "solo", "uneven", "groove") or not _against_the_backbeat(
                     beats, strokes[:300, 1]
                 ):
                     break
-        roughness = {"take": 0.5, "loop": 0.3, "solo": 0.15}.get(kind, 0.9)
+        roughness = {"take": 0.5, "loop": 0.3, "solo": 0.15, "groove": 0.3}.get(kind, 0.9)
         self._mixer.accompany(sound, roughness, rng)
         if rng.random() < roughness**2:
             self._mixer.roughen(sound, rng)

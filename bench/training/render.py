@@ -18,7 +18,7 @@ from rtmeter.synth import voices
 from rtmeter.synth.kit import folded
 from rtmeter.synth.score import Note, Part
 
-# How many clips of each of ``clips.SHARES`` are tried, and of uneven bars.
+# How many clips of each of ``clips.SHARES`` are tried, and of uneven bars: cut from others, and born so.
 CLIPS = {
     "loop": 500,
     "song": 750,
@@ -27,6 +27,7 @@ CLIPS = {
     "band": 300,
     "style": 330,
     "uneven": 800,
+    "groove": 450,
 }
 _NOTES_SHARE = 0.25
 
@@ -119,7 +120,8 @@ def _save(path: Path, notes: Table, beats: Table, drums: Audio, rest: Audio) -> 
 def render_clip(notes: Table, beats: Table, sampler: Sampler, seed: int, path: Path) -> None:
     rng = np.random.default_rng([seed, 1])
     size, is_drum, stems = _length(beats), notes["channel"] == DRUMS, []
-    plain = beats["written"][0] >= 0 and rng.random() < 0.12
+    share = 0.7 if path.name.startswith("groove") else 0.12 * (beats["written"][0] >= 0)
+    plain = rng.random() < share
     for name, stem in (("drums", notes[is_drum]), ("rest", notes[~is_drum])):
         synthetic = plain or (name == "drums" and rng.random() < 0.1)
         audio = _synthesised(stem, size, seed) if synthetic else _produced(stem, size, sampler, rng)
@@ -166,7 +168,7 @@ class Sources:
         return int(np.random.default_rng([seed, 5]).choice(len(self.takes), p=self._take_odds))
 
     def piece(self, kind: str, seed: int) -> tuple[Table, Table, int] | None:
-        rng = np.random.default_rng([seed, 6])
+        rng = np.random.default_rng([seed, *kind.encode()])
         if kind == "made":
             return *material.generated(2 * seed + 1), seed
         if kind == "song":
@@ -179,9 +181,9 @@ class Sources:
             family = seed % len(self._styles)
             song = accompaniments.song(self._styles[family], rng)
             return song and (*material.excerpt(song, seed), family)
-        source = str(rng.choice(["song", "song", "song", "band", "band", "style", "made", ""]))
-        if not source or rng.random() < 0.12:
+        if kind == "groove":
             return *uneven.generated(rng), seed
+        source = str(rng.choice(["song", "song", "song", "band", "band", "style", "made"]))
         piece = self.piece(source, seed + 10_000)
         cut = piece and uneven.recut(*piece[:2], rng)
         return cut and (*cut, piece[2])
@@ -199,7 +201,7 @@ def main() -> None:
     args.out.mkdir(parents=True, exist_ok=True)
     sources = Sources(args.midi, args.grooves, args.out / "songs.pickle")
     sampler = Sampler(args.banks, args.kits)
-    for kind, seed in ((kind, seed) for kind in args.kinds for seed in range(CLIPS[kind])):
+    for kind, seed in ((name, n) for name in args.kinds for n in range(CLIPS[name])):
         if kind == "loop":
             render_loop(seed, args.out / f"loop_{seed}_{seed}.npz")
         elif kind == "solo":
@@ -208,7 +210,7 @@ def main() -> None:
             render_drummer(sources.takes[family], sampler, seed, path)
         elif (piece := sources.piece(kind, seed)) and len(piece[0]) > 40:
             notes, beats, family = piece
-            if seed % 5 and kind != "band":
+            if seed % 5 and kind not in ("band", "groove"):
                 notes = rearrange(notes, beats, np.random.default_rng([seed, 2]))
             if len(notes) > 40 and beats["start_s"][-1] > 20:
                 render_clip(notes, beats, sampler, seed, args.out / f"{kind}_{seed}_{family}.npz")

@@ -21,10 +21,10 @@ _STYLES = ("plain", "plain", "rock", "rock", "folk", "funk", "metal", "latin", "
 def _grouped(eighths: int, rng: Rng) -> Bar:
     """In twos and threes. A lone three is most often last."""
     threes = eighths % 2
-    if eighths >= 6 + 3 * threes + 2 * (eighths != 6) and rng.random() < 0.25:
+    if eighths >= 6 + 3 * threes + 2 * (eighths != 6) and rng.random() < 0.4:
         threes += 2
     groups = [2] * ((eighths - 3 * threes) // 2) + [3] * threes
-    return tuple(groups if rng.random() < 0.5 else rng.permutation(groups).tolist())
+    return tuple(groups if rng.random() < 0.35 else rng.permutation(groups).tolist())
 
 
 def pattern(rng: Rng) -> list[Bar]:

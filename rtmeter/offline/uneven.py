@@ -15,6 +15,7 @@ from rtmeter.offline.count import Count
 from rtmeter.offline.metergram import Spectra, strengths_at
 from rtmeter.offline.methods.segmentation import Span, labelled
 from rtmeter.tracking.features.autocorrelation import STEP_FRAMES
+from rtmeter.tracking.features.frame import FRAME_HZ
 from rtmeter.tracking.metre.belief import Belief
 from rtmeter.tracking.observations import Observations
 from rtmeter.tracking.uneven.cycles import BAR_OF, CYCLE_OF, CYCLES, KIND_OF, PLACE_OF, POSITION_OF
@@ -34,12 +35,14 @@ class Stretch:
 def _past(heard: Observations, silent_power: float) -> Past:
     """Every tatum, each with at least half of KEPT after it."""
     hmm, parts, done = CycleHmm(heard.frames), [], 0
-    last = len(heard.flux) - len(heard.flux) % STEP_FRAMES
-    for end in range(STEP_FRAMES, last + 1, STEP_FRAMES):
-        step = slice(end - STEP_FRAMES, end)
-        hmm.step(heard.flux[step], end, is_deaf=bool(heard.power[step].max() <= silent_power))
-        if end == last or hmm.count - done > KEPT - STEP_FRAMES:
-            past, kept = hmm.hindsight(), hmm.count - done if end == last else KEPT // 2
+    more = 2 * STEP_FRAMES - len(heard.flux) % -STEP_FRAMES  # so that the last are heard out
+    flux, power = (np.pad(x, (0, more)) for x in (heard.flux, heard.power))
+    for end in range(STEP_FRAMES, len(flux) + 1, STEP_FRAMES):
+        step, is_last = slice(end - STEP_FRAMES, end), end == len(flux)
+        is_deaf = end > len(heard.flux) or bool(power[step].max() <= silent_power)
+        hmm.step(flux[step], end, is_deaf=is_deaf)
+        if is_last or hmm.count - done > KEPT - STEP_FRAMES:
+            past, kept = hmm.hindsight(), hmm.count - done if is_last else KEPT // 2
             parts.append([x[len(x) - hmm.count + done :][:kept] for x in past])
             done += kept
     return Past(*map(np.concatenate, zip(*parts, strict=True)))
@@ -52,7 +55,7 @@ def stretches_of(
     past, settings = _past(heard, config.tracker.silent_power), config.uneven
     if len(past.times_s) < _SMOOTHED_TATUMS:
         return
-    times_s = savgol_filter(past.times_s, _SMOOTHED_TATUMS, 2).clip(0)
+    times_s = savgol_filter(past.times_s, _SMOOTHED_TATUMS, 2).clip(0, len(heard.flux) / FRAME_HZ)
     lines = np.flatnonzero(PLACE_OF[past.states] == 0)
     kinds = KIND_OF[past.states[lines]]
     for first, end in pairwise([0, *np.flatnonzero(np.diff(kinds)) + 1, len(lines)]):
@@ -101,9 +104,9 @@ def _stretch(
 
 def _divisions(metergram: F32, bpm: float, stride: int) -> tuple[int, ...]:
     """The halves or thirds of a beat of that many tatums, as far as they are played."""
-    ways = [(), (3,)] if stride == 3 else [(), (2,), (2, 2)]
+    ways: list[tuple[int, ...]] = [(), (3,)] if stride == 3 else [(), (2,), (2, 2)]
     strengths = strengths_at(tuple(bpm * math.prod(way) for way in ways), metergram)
-    return ways[np.flatnonzero(strengths >= _PLAYED_SHARE * strengths.max())[-1]]
+    return ways[np.flatnonzero(strengths >= _PLAYED_SHARE * strengths.max()).item(-1)]
 
 
 def _is_counted(stretch: Stretch, count: Count) -> bool:

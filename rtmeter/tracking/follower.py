@@ -22,10 +22,10 @@ from rtmeter.tracking.metre.classes import same_rate
 from rtmeter.tracking.metre.dating import Dating
 from rtmeter.tracking.metre.decoder import Decoder
 from rtmeter.tracking.metre.songs import Songs
+from rtmeter.tracking.metre.turns import Turns
 from rtmeter.tracking.networks.metre import MetreOutputs
 from rtmeter.tracking.observer import Reading
 from rtmeter.tracking.uneven.signatures import split_of
-from rtmeter.tracking.uneven.turns import Turns
 
 _BETWEEN_TEMPI_BPM = ((TEMPI_BPM[1:] + TEMPI_BPM[:-1]) / 2).tolist()
 

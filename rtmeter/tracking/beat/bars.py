@@ -78,7 +78,8 @@ class Bars:
         self._catch_up()
         grid, settings, belief = self._grid, self._settings, self._lines.belief
         logits = self._biases.copy()
-        if (opinion := self.second_opinion(grid.time_at(self._unheard - 1), grid.period_s)) is not None:
+        opinion = self.second_opinion(grid.time_at(self._unheard - 1), grid.period_s)
+        if opinion is not None:
             belief = belief * (opinion + settings.cycle_floor) ** settings.cycle_weight
             belief /= belief.sum()
         # The network cannot tell 6/8 from 12/8, but the downbeat accent can.

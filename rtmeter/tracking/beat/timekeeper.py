@@ -92,11 +92,10 @@ class Timekeeper:
         )
 
     def count_cycles(self, flux: F32, frames: int) -> None:
-        """Take the onsets of the step that ends with that many frames. A hold keeps the lead."""
+        """Take the onsets of the step that ends with that many frames."""
         cycles, announcer, was_leading = self.cycles, self.announcer, self.cycles.count
         cycles.hmm.step(flux, frames, is_deaf=self.is_silent or self.grid.is_deaf)
-        if announcer.is_held:
-            return
+        cycles.is_held = announcer.is_held
         ear = self.bars.ear if self.lock.keeps_time else None
         cycles.step(ear, may_lead=not announcer.is_pinned)
         if was_leading and not cycles.count:

@@ -95,6 +95,7 @@ class CycleHmm:
 
     def __init__(self, ring: F32) -> None:
         sizes = STATES, len(TABLES.bars), len(TABLES.places), len(RATES)
+        beliefs, of_bars, of_places, rates = (np.zeros((KEPT, n), np.float32) for n in sizes)
         self._arrays = _Arrays(
             new_tatums(),
             np.zeros(STEP_FRAMES, np.float32),
@@ -102,7 +103,7 @@ class CycleHmm:
             recurrent_network("cycles"),
             TABLES,
             softmax(load_weights("cycles")["prior"]),
-            *(np.zeros((KEPT, size), np.float32) for size in sizes),
+            *(beliefs, of_bars, of_places, rates),
             np.zeros(KEPT, np.float32),
             np.zeros(KEPT),
         )

@@ -11,7 +11,6 @@ from dsp_kernels.cycles import in_beats
 from dsp_kernels.jit import F32, F64
 from rtmeter.configuration import Config
 from rtmeter.events import BeatEvent
-from rtmeter.tracking.metre.classes import same_rate
 from rtmeter.tracking.networks.metre import BAR_LENGTHS
 from rtmeter.tracking.uneven.cycles import (
     CYCLE_OF,
@@ -26,7 +25,7 @@ from rtmeter.tracking.uneven.hmm import CycleHmm
 from rtmeter.tracking.uneven.signatures import Bar, bars_of, folded, is_expected
 
 _COUNTABLE = (*BAR_LENGTHS.tolist(), 10, 14)  # the last are two bars of five or seven
-_ON_TATUM = 0.3
+_ON_TATUM, _WHOLE_SHARE = 0.3, 0.04
 _LATE_S, _SUREST, _SAME_S = 0.04, 0.95, 0.12
 _FEWEST, _FORECAST_TATUMS = 8, 64
 
@@ -76,6 +75,7 @@ class CycleLeader:
         self._anchor, self._anchor_s, self.period_s = 0, 0.0, 0.25  # a line through the tatums
         self._unsaid = self._shift = 0  # the next tatum to be given, and a performer's correction
         self._due_s = math.inf
+        self.is_held = False  # by a performer: the tempo and the lead stay as they are
         self._ear: Ear | None = None
         self.heard: Count | None = None
         self.count: Count | None = None
@@ -90,6 +90,10 @@ class CycleLeader:
         state = self._state
         is_same = (PLACE_OF[state] == PLACE_OF) & (LENGTH_OF[state] == LENGTH_OF)
         return min(float(self.hmm.belief[is_same].sum()), 1.0)
+
+    @property
+    def is_sure(self) -> bool:
+        return self.sureness > self._settings.sure_share
 
     @property
     def line(self) -> tuple[float, float]:
@@ -115,10 +119,11 @@ class CycleLeader:
         return bool(others) or first.signature.is_short or beats not in _COUNTABLE
 
     def opinion(self, beat_s: float, period_s: float) -> F64 | None:
-        """Its belief over (BAR_LENGTHS, place) for a beat of the ear's, if that is on the tatums."""
+        """Its belief over (BAR_LENGTHS, place) for a beat, if that is on the tatums."""
         self._fit()
         at = (beat_s - self._time_of(self.hmm.count - 1)) / self.period_s
-        if not (stride := self._stride(period_s)) or abs(math.remainder(at, 1)) > _ON_TATUM:
+        stride = self._stride(period_s)
+        if self.is_held or not stride or abs(math.remainder(at, 1)) > _ON_TATUM:
             return None
         out = np.zeros((BAR_LENGTHS.size, BAR_LENGTHS[-1]))
         in_beats(TABLES.bars, self.hmm.belief, round(at), stride, BAR_LENGTHS[0], out)
@@ -127,7 +132,7 @@ class CycleLeader:
     def _stride(self, period_s: float) -> int:
         """The tatums in such a beat, or 0 if they are not whole."""
         stride = max(round(period_s / self.period_s), 1)
-        return stride if same_rate(period_s, stride * self.period_s) else 0
+        return stride if abs(period_s / self.period_s / stride - 1) < _WHOLE_SHARE else 0
 
     @property
     def _state(self) -> int:
@@ -141,6 +146,8 @@ class CycleLeader:
     def step(self, ear: Ear | None, *, may_lead: bool) -> None:
         """After the HMM's step, take or leave the lead."""
         hmm, settings, self._ear = self.hmm, self._settings, ear
+        if self.is_held:
+            return
         if hmm.uneven < settings.keep_share or not may_lead or len(hmm.times_s()) < _FEWEST:
             self.heard = self.count = None
             return
@@ -150,9 +157,8 @@ class CycleLeader:
             self._shift = 0
         if self.count:
             self.count = self.heard
-        elif self.disputes and hmm.uneven > settings.take_share:
-            if self.sureness > settings.sure_share:
-                self.count, self._unsaid = self.heard, hmm.count
+        elif self.disputes and hmm.uneven > settings.take_share and self.is_sure:
+            self.count, self._unsaid = self.heard, hmm.count
 
     def beat(self, now_s: float, lead_s: float, nudge_s: float) -> tuple[BeatEvent, Bar] | None:
         """The next beat and its bar, once it is ``lead_s`` off."""
@@ -183,7 +189,8 @@ class CycleLeader:
         return self._anchor_s + (tatum - self._anchor) * self.period_s
 
     def _fit(self) -> None:
-        if self._anchor != self.hmm.count and len(times_s := self.hmm.times_s()) >= _FEWEST:
+        is_stale = self._anchor != self.hmm.count and not self.is_held
+        if is_stale and len(times_s := self.hmm.times_s()) >= _FEWEST:
             times_s = times_s[-_FORECAST_TATUMS:]
             line = forecast_beat(times_s, np.ones(times_s.size), *self._players)
             self._anchor, (self._anchor_s, self.period_s, _) = self.hmm.count, line

@@ -51,10 +51,13 @@ def folded(groups: F32, total: int, position: int) -> F64:
     return np.asarray(np.bincount(positions, groups, total) / np.maximum(counts, 1))
 
 
-def _in_beats(lengths: tuple[int, ...], rate_bpm: float, settings: UnevenSettings) -> list[Bar]:
+def _in_beats(
+    lengths: tuple[int, ...], rate_bpm: float, starts: F64, settings: UnevenSettings
+) -> list[Bar]:
     """Counted in the longest beat that divides every bar. Among eighths, 8/8 is written 4/4."""
     shared, longest = math.gcd(*lengths), max(lengths)
-    units = (4, 2, 3, 1) if longest >= 3 * _FEWEST_IN_THREES else (4, 2, 1)
+    is_in_threes = longest >= 3 * _FEWEST_IN_THREES and starts[::3].sum() > 0.7 * starts.sum()
+    units = (4, 2, 3, 1) if is_in_threes else (4, 2, 1)
     unit = next(n for n in units if not shared % n and rate_bpm / n >= settings.slowest_bpm)
     if rate_bpm / unit <= settings.eighth_bpm and longest <= unit * _LONGEST_IN_QUARTERS:
         return [Bar(Signature(length // unit, 4), unit) for length in lengths]
@@ -77,7 +80,7 @@ def bars_of(
 
     Bars that are ``held`` keep their beat, and their groups unless others are clearly better.
     """
-    bars = list(held or _in_beats(lengths, rate_bpm, settings))
+    bars = list(held or _in_beats(lengths, rate_bpm, starts, settings))
     parts = np.split(starts, np.cumsum(lengths[:-1], dtype=int))
     for i, (signature, stride) in enumerate(bars):
         if signature.value == 8:

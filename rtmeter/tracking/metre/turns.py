@@ -1,4 +1,4 @@
-"""Turns the changes of a cycle that leads into metres and modulations, through the ear's decoder."""
+"""Turns the changes of a leading cycle into metres and modulations, through the ear's decoder."""
 
 import math
 from collections.abc import Callable
@@ -63,7 +63,7 @@ class Turns:
             if decoder.present and not self._differs(metre):
                 decoder.drift(metre.bpm or 0)
                 self.is_led = True
-            elif not decoder.present or leader.sureness > self._settings.sure_share:
+            elif not decoder.present or leader.is_sure:
                 self.is_led = True
                 return self._turn(now_s, metre)
         elif self.is_led and (leader.agrees or now_s - self._led_s > _PATIENCE_S):
