@@ -107,6 +107,8 @@ def _first_section(rng: Rng) -> Section:
         )
         if name == "plain" and divisions[:1] == (3,) and rng.random() < 0.4:
             section = replace(section, bpm=section.bpm * 0.7)
+        if section.bpm > 100 and rng.random() < 0.08:  # nothing between the beats, as in a waltz
+            section = replace(section, divisions=(), swing=0)
         if _playable(section):
             return section
 

@@ -18,7 +18,7 @@ from rtmeter.synth import voices
 from rtmeter.synth.kit import folded
 from rtmeter.synth.score import Note, Part
 
-# How many clips of each of ``clips.SHARES`` are tried, and of uneven bars: cut from others, and born so.
+# How many clips of each kind are tried. The last two are in uneven bars: cut so, and born so.
 CLIPS = {
     "loop": 500,
     "song": 750,
