@@ -12,7 +12,6 @@ from rtmeter.tracking.beat.grid import Grid
 from rtmeter.tracking.features.frame import FRAME_COLUMNS, FRAME_HZ
 from rtmeter.tracking.networks.bars import HEARD_S, HEARD_SHARE, BarLines
 from rtmeter.tracking.networks.metre import BAR_LENGTHS
-from rtmeter.tracking.uneven.leader import Ear
 
 _RING_FRAMES = 1024
 _FLOOR = 0.001
@@ -46,9 +45,9 @@ class Bars:
         self.shares = [0.0] * len(_LENGTHS)
 
     @property
-    def ear(self) -> Ear:
-        period_s = self._grid.period_s
-        return Ear(self._grid.time_at(self._first), self.per_bar * period_s, period_s)
+    def line_s(self) -> float:
+        """When the last bar that was counted began."""
+        return self._grid.time_at(self._first)
 
     def push(self, frame: F32) -> int:
         """Keep a frame in the ``ring``, and return its number, from 1."""

@@ -17,7 +17,7 @@ from rtmeter.tracking.beat.pulse import SLOWEST_PERIOD_S, PulseFilter
 from rtmeter.tracking.features.autocorrelation import BINS_PER_OCTAVE, STEP_S
 from rtmeter.tracking.features.frame import BEAT, DOWNBEAT, OUTPUTS
 from rtmeter.tracking.networks.metre import TEMPO, MetreOutputs
-from rtmeter.tracking.uneven.leader import CycleLeader
+from rtmeter.tracking.uneven.leader import CycleLeader, Ear
 
 _ON_GRID_S = 0.06
 _ON_GRID_SHARE = 0.06
@@ -96,8 +96,9 @@ class Timekeeper:
         cycles, announcer, was_leading = self.cycles, self.announcer, self.cycles.count
         cycles.hmm.step(flux, frames, is_deaf=self.is_silent or self.grid.is_deaf)
         cycles.is_held = announcer.is_held
-        ear = self.bars.ear if self.lock.keeps_time else None
-        cycles.step(ear, may_lead=not announcer.is_pinned)
+        period_s, is_sure = self.grid.period_s, self.confidence > self._settings.sure_confidence
+        ear = Ear(self.bars.line_s, self.bars.per_bar * period_s, period_s, is_sure)
+        cycles.step(ear if self.lock.keeps_time else None, may_lead=not announcer.is_pinned)
         if was_leading and not cycles.count:
             self.bars.expect(sum(cycles.line))
 

@@ -9,7 +9,7 @@ from dsp_kernels.cycles import FIRST_LAG, bar_odds, count_back, count_on, place_
 from dsp_kernels.jit import F32, F64, I8, I64, kernel
 from dsp_kernels.layers import sigmoid, softmax
 from dsp_kernels.network import recurrent_step
-from dsp_kernels.tatums import FLOORS
+from dsp_kernels.tatums import DESCRIPTION, FLOORS
 from rtmeter.tracking.features.autocorrelation import STEP_FRAMES
 from rtmeter.tracking.features.frame import FRAME_HZ
 from rtmeter.tracking.networks.weights import load_weights, recurrent_network
@@ -24,6 +24,8 @@ _SIZES = len(FLOORS) * (TABLES.bars.shape[1] - FIRST_LAG), *(x.shape[1] for x in
 SPLITS: tuple[int, ...] = tuple(np.cumsum(_SIZES).tolist())
 GROUP, OUTPUTS = SPLITS[-1], SPLITS[-1] + 1
 KEPT = 160  # tatums
+_BEAT_TATUMS, _APART_TATUMS, _PLAIN_LOG = (2, 3, 4, 6, 8), 12, 0.2
+_ALIKE, _MARKED = 0.4, 0.8  # logarithms of a distance in levels, against the least that is heard
 
 
 class _Arrays(NamedTuple):
@@ -35,12 +37,25 @@ class _Arrays(NamedTuple):
     network: tuple[F32, I8, F32, F32]
     tables: Tables
     prior: F32
+    apart: F32
     beliefs: F32
     of_bars: F32
     of_places: F32
     rates: F32
     groups: F32
     times_s: F64
+
+
+@kernel
+def _markedness(described: F32, likeness: F32, apart: F32) -> float:
+    """From 0 to 1: 0 while every beat sounds like the last. ``apart`` is a mean for each beat.
+
+    The beats of a bare loop differ only by where the frames fall, which may repeat in five or seven.
+    """
+    for i, tatums in enumerate(_BEAT_TATUMS):
+        distance = described[DESCRIPTION - len(FLOORS) + 1] - likeness[1, tatums - 1]
+        apart[i] += (distance - apart[i]) / _APART_TATUMS
+    return float(min(max((apart.min() - _ALIKE) / (_MARKED - _ALIKE), 0), 1))
 
 
 @kernel
@@ -53,7 +68,9 @@ def _count_step(box: Box[_Arrays], frames: int, is_deaf: bool) -> tuple[int, flo
     for i in range(heard):
         row, last = (count - heard + i) % KEPT, (count - heard + i - 1) % KEPT
         recurrent_step(tatums.described[i], *held.network, out)
-        out[: SPLITS[2]] *= not is_deaf
+        marked = _markedness(tatums.described[i], tatums.likeness[i], held.apart)
+        out[: SPLITS[2]] *= marked * (not is_deaf)
+        out[SPLITS[0]] += _PLAIN_LOG * (1 - marked) * (not is_deaf)
         bar_odds(bars, kinds, tatums.likeness[i], out, held.of_bars[row])
         place_odds(places, out[SPLITS[1] :], held.of_places[row])
         for k, usual in enumerate(RATES):
@@ -103,6 +120,7 @@ class CycleHmm:
             recurrent_network("cycles"),
             TABLES,
             softmax(load_weights("cycles")["prior"]),
+            np.full(len(_BEAT_TATUMS), _MARKED, np.float32),
             *(beliefs, of_bars, of_places, rates),
             np.zeros(KEPT, np.float32),
             np.zeros(KEPT),

@@ -36,6 +36,7 @@ class Ear(NamedTuple):
     line_s: float
     bar_s: float
     period_s: float
+    is_sure: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,7 +75,7 @@ class CycleLeader:
         self.hmm = CycleHmm(ring)
         self._anchor, self._anchor_s, self.period_s = 0, 0.0, 0.25  # a line through the tatums
         self._unsaid = self._shift = 0  # the next tatum to be given, and a performer's correction
-        self._due_s = math.inf
+        self._due_s, self._heard_since = math.inf, 0
         self.is_held = False  # by a performer: the tempo and the lead stay as they are
         self._ear: Ear | None = None
         self.heard: Count | None = None
@@ -115,8 +116,15 @@ class CycleLeader:
         if not (self.heard and self._ear):
             return bool(self.heard)
         first, *others = self.heard.bars
-        beats = self.heard.total / (self._stride(self._ear.period_s) or math.inf)
-        return bool(others) or first.signature.is_short or beats not in _COUNTABLE
+        if not (stride := self._stride(self._ear.period_s)):
+            return not self._ear.is_sure  # or else it is the tatums that are wrong
+        is_countable = self.heard.total / stride in _COUNTABLE and not first.signature.is_short
+        return self._has_come_round if others else not is_countable
+
+    @property
+    def _has_come_round(self) -> bool:
+        """Until a cycle has, its odd bar may be only one odd bar."""
+        return bool(self.heard and self.hmm.count - self._heard_since >= self.heard.total)
 
     def opinion(self, beat_s: float, period_s: float) -> F64 | None:
         """Its belief over (BAR_LENGTHS, place) for a beat, if that is on the tatums."""
@@ -152,13 +160,13 @@ class CycleLeader:
             self.heard = self.count = None
             return
         self._fit()
-        self.heard, self._due_s = self._likeliest(), -math.inf
-        if not (self.count and self.heard and self.heard.cycle == self.count.cycle):
-            self._shift = 0
+        before, self.heard, self._due_s = self.heard, self._likeliest(), -math.inf
+        if not (before and self.heard and self.heard.cycle == before.cycle):
+            self._heard_since, self._shift = hmm.count, 0
         if self.count:
             self.count = self.heard
         elif self.disputes and hmm.uneven > settings.take_share and self.is_sure:
-            self.count, self._unsaid = self.heard, hmm.count
+            self.count, self._unsaid, self._shift = self.heard, hmm.count, 0
 
     def beat(self, now_s: float, lead_s: float, nudge_s: float) -> tuple[BeatEvent, Bar] | None:
         """The next beat and its bar, once it is ``lead_s`` off."""

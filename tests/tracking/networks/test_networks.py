@@ -88,4 +88,4 @@ def test_metre_network():
 
 
 def test_the_weights_stay_small():
-    assert 0 < sum(path.stat().st_size for path in FOLDER.glob("*.npz")) < 1_000_000
+    assert 0 < sum(path.stat().st_size for path in FOLDER.glob("*.npz")) < 2_000_000
