@@ -14,7 +14,7 @@ from rtmeter.tracking.features.autocorrelation import STEP_FRAMES
 from rtmeter.tracking.features.frame import FRAME_HZ
 from rtmeter.tracking.networks.weights import load_weights, recurrent_network
 from rtmeter.tracking.uneven.cycles import FIRST_UNEVEN, STATES, TABLES, Tables, spread_over
-from rtmeter.tracking.uneven.tatums import COUNT, Tatums, follow_tatums, new_tatums
+from rtmeter.tracking.uneven.tatums import COUNT, STUMBLE, Tatums, follow_tatums, new_tatums
 
 # The usual chances of a switch, a slip and a jump. The network adds to their log odds.
 RATES = (0.02, 0.001, 0.001)
@@ -26,6 +26,7 @@ GROUP, OUTPUTS = SPLITS[-1], SPLITS[-1] + 1
 KEPT = 160  # tatums
 _BEAT_TATUMS, _APART_TATUMS, _PLAIN_LOG = (2, 3, 4, 6, 8), 12, 0.2
 _ALIKE, _MARKED = 0.4, 0.8  # logarithms of a distance in levels, against the least that is heard
+_STEADY, _STUMBLING = 0.06, 0.1  # the mean error of a tatum, as a share of its length
 
 
 class _Arrays(NamedTuple):
@@ -48,14 +49,19 @@ class _Arrays(NamedTuple):
 
 @kernel
 def _markedness(described: F32, likeness: F32, apart: F32) -> float:
-    """From 0 to 1: 0 while every beat sounds like the last. ``apart`` is a mean for each beat.
+    """From 0 to 1: how much the tatums can say of the bar.
 
-    The beats of a bare loop differ only by where the frames fall, which may repeat in five or seven.
+    It is 0 while every beat sounds like the last: the beats of a bare loop differ only by where the
+    frames fall, which may repeat in five or seven. It is also 0 while the tatums stumble, since any
+    number of those may fill a bar. ``apart`` holds a mean for each beat, and then that of the stumbles.
     """
     for i, tatums in enumerate(_BEAT_TATUMS):
         distance = described[DESCRIPTION - len(FLOORS) + 1] - likeness[1, tatums - 1]
         apart[i] += (distance - apart[i]) / _APART_TATUMS
-    return float(min(max((apart.min() - _ALIKE) / (_MARKED - _ALIKE), 0), 1))
+    apart[-1] += (described[STUMBLE] - apart[-1]) / _APART_TATUMS
+    marked = (apart[:-1].min() - _ALIKE) / (_MARKED - _ALIKE)
+    steady = (_STUMBLING - apart[-1]) / (_STUMBLING - _STEADY)
+    return float(max(min(marked, steady, 1), 0))
 
 
 @kernel
@@ -120,7 +126,7 @@ class CycleHmm:
             recurrent_network("cycles"),
             TABLES,
             softmax(load_weights("cycles")["prior"]),
-            np.full(len(_BEAT_TATUMS), _MARKED, np.float32),
+            np.array([_MARKED] * len(_BEAT_TATUMS) + [0], np.float32),
             *(beliefs, of_bars, of_places, rates),
             np.zeros(KEPT, np.float32),
             np.zeros(KEPT),

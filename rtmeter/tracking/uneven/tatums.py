@@ -33,11 +33,15 @@ from rtmeter.tracking.features.frame import (
 # A little over an octave, so it is the eighth of a fast song and the sixteenth of a slow one.
 RATES_BPM = 216 * 2 ** (np.arange(29) / BINS_PER_OCTAVE)
 INPUTS, MOST_A_STEP = DESCRIPTION + 6, 4
+STUMBLE = INPUTS - 4  # the input that says how far a tatum is from where the last one foretold
 HEARD_FRAMES = DOWNBEAT_DELAY_FRAMES + 2
 _SLOWEST_FRAMES = 60 * FRAME_HZ / float(RATES_BPM[0])
 _PHASES, _FLUX_DELAY_FRAMES, _WIDTH_FRAMES, _HALF_WAY = 32, 1.2, 0.75, 0.12
 _DRIFT, _JUMP, _SUREST_ONSET, _SUREST_BEAT = 0.002, 1e-7, 0.7, 0.3
 _MEAN_KEEP, _PEAK_KEEP = 0.95, 0.99
+# The odds each step for a rate that is one row faster. Without them, a slower pulse that fits only
+# the strong onsets beats the one that fits them all.
+_FASTER_ODDS = float(np.exp(0.1 / BINS_PER_OCTAVE))
 # In ``Tatums.state``. Times and periods are in frames.
 MEAN, PEAK, LAST, PERIOD, COUNT = range(5)
 
@@ -87,6 +91,8 @@ def follow_tatums(tatums: Tatums, flux: F32, ring: F32, frames: int) -> int:
     Return how many tatums have been heard out in them.
     """
     state, flat = tatums.state, tatums.belief.reshape(-1)
+    for rate in range(len(tatums.belief)):
+        tatums.belief[rate] *= np.float32(_FASTER_ODDS**rate)
     for i in range(flux.size):
         state[MEAN] = _MEAN_KEEP * state[MEAN] + (1 - _MEAN_KEEP) * flux[i]
         rise = max(flux[i] - state[MEAN], 0)
@@ -118,7 +124,7 @@ def _describe(tatums: Tatums, row: int, ring: F32, frames: int, period: float, m
     for view in range(novelty.size):
         out[DESCRIPTION - novelty.size + view] = novelty[view]
     out[-6], out[-5] = np.log2(_SLOWEST_FRAMES / period), mass
-    out[-4] = min(abs(np.log((at - tatums.state[LAST]) / tatums.state[PERIOD])), 0.3)
+    out[STUMBLE] = min(abs(np.log((at - tatums.state[LAST]) / tatums.state[PERIOD])), 0.3)
     bars.pool_frames(ring, frames, at + BEAT_DELAY_FRAMES - 3, at + BEAT_DELAY_FRAMES + 2, near)
     out[-3], out[-2] = near[bars.ACCENTS + MUSIC], near[bars.ACCENTS + BEAT]
     bars.pool_frames(ring, frames, at + HEARD_FRAMES - 5, at + HEARD_FRAMES, near)
