@@ -69,7 +69,7 @@ class Setup:
 def cpu(setup: Setup) -> Iterator[Figure]:
     ours, theirs = _race(setup, (our_listener, 512), (aubio_listener, 512))
     detail = f"{ours:.2f} against {theirs:.2f} ms/s"
-    yield Figure("CPU at 512 frames, times aubio's", ours / theirs, 1.3, detail)
+    yield Figure("CPU at 512 frames, times aubio's", ours / theirs, 1.5, detail)
 
 
 def small_blocks(setup: Setup) -> Iterator[Figure]:

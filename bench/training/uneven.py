@@ -14,7 +14,7 @@ from rtmeter.synth.score import Section, compose
 
 Bar = tuple[int, ...]  # its groups, in eighths
 _SINGLES = {5: 14, 7: 26, 9: 12, 10: 10, 11: 9, 13: 8, 14: 8, 15: 3, 17: 2, 19: 2}
-_SHARE_OF_CYCLES = 0.36
+_SHARE_OF_CYCLES = 0.45
 _STYLES = ("plain", "plain", "rock", "rock", "folk", "funk", "metal", "latin", "hiphop")
 
 
@@ -114,7 +114,7 @@ def recut(notes: Table, beats: Table, rng: Rng) -> tuple[Table, Table] | None:
 
 
 def generated(rng: Rng) -> tuple[Table, Table]:
-    """The built-in band, which counts in eighths and accents their groups."""
+    """The built-in band. It accents the groups of eighths, or plays even bars in quarters."""
     rate_bpm, style = math.exp(rng.uniform(*np.log([140, 460]))), str(rng.choice(_STYLES))
     divisions = (2,) if rate_bpm < rng.uniform(140, 320) else ()
     bars, sections = [], []
@@ -126,9 +126,16 @@ def generated(rng: Rng) -> tuple[Table, Table]:
         bars.append(bar)
         if sum(map(sum, bars)) * 60 / rate_bpm > LENGTH_S:
             break
-    played = [Section(rate_bpm, n, sum(bar), divisions, style, groups=bar) for bar, n in sections]
+    has_quarters = rng.random() < 0.5
+    played = [
+        Section(rate_bpm / 2, n, len(bar), (2, *divisions), style)
+        if has_quarters and set(bar) == {2} and len(bar) < 8
+        else Section(rate_bpm, n, sum(bar), divisions, style, groups=bar)
+        for bar, n in sections
+    ]
     looseness_s = rng.choice([0, 0.004, 0.008])
     score = compose(played, seed=int(rng.integers(2**31)), looseness_s=looseness_s)
-    last = score.beats[-1]
-    edges_s = np.array([*(beat.start_s for beat in score.beats), last.start_s + last.length_s])
+    eighths = [round(rate_bpm / played[beat.section].bpm) for beat in score.beats]
+    lengths_s = np.repeat(np.divide([beat.length_s for beat in score.beats], eighths), eighths)
+    edges_s = np.r_[0, np.cumsum(lengths_s)]
     return banded(score, rng), _rows(bars, edges_s, rate_bpm / 2)

@@ -59,7 +59,7 @@ def stretches_of(
     lines = np.flatnonzero(PLACE_OF[past.states] == 0)
     kinds = KIND_OF[past.states[lines]]
     for first, end in pairwise([0, *np.flatnonzero(np.diff(kinds)) + 1, len(lines)]):
-        if end - first < _FEWEST_BARS or not kinds[first]:
+        if not kinds[first] or not _comes_round(past.states[lines[first:end]]):
             continue
         edges = np.append(lines, len(times_s) - 1)[first : end + 1]
         sure = float(past.uneven[edges[0] : edges[-1]].mean())
@@ -67,6 +67,12 @@ def stretches_of(
             stretch = _stretch(past, times_s, edges, spectra, config)
             if stretch and not _is_counted(stretch, count):
                 yield stretch
+
+
+def _comes_round(lines: I64) -> bool:
+    """From the states of some bar lines: whether there are enough, and a cycle is played twice."""
+    shortest = min(len(CYCLES[cycle].lengths) for cycle in CYCLE_OF[lines].tolist())
+    return len(lines) >= max(_FEWEST_BARS, 2 * shortest)
 
 
 def _stretch(

@@ -53,7 +53,7 @@ def _markedness(described: F32, likeness: F32, apart: F32) -> float:
 
     It is 0 while every beat sounds like the last: the beats of a bare loop differ only by where the
     frames fall, which may repeat in five or seven. It is also 0 while the tatums stumble, since any
-    number of those may fill a bar. ``apart`` holds a mean for each beat, and then that of the stumbles.
+    number of those may fill a bar. ``apart`` holds a mean for each beat, and then one of stumbles.
     """
     for i, tatums in enumerate(_BEAT_TATUMS):
         distance = described[DESCRIPTION - len(FLOORS) + 1] - likeness[1, tatums - 1]
