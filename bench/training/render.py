@@ -20,14 +20,14 @@ from rtmeter.synth.score import Note, Part
 
 # How many clips of each kind are tried. The last two are in uneven bars: cut so, and born so.
 CLIPS = {
-    "loop": 500,
-    "song": 750,
-    "made": 750,
-    "solo": 700,
-    "band": 300,
-    "style": 330,
-    "uneven": 800,
-    "groove": 450,
+    "loop": 360,
+    "song": 520,
+    "made": 440,
+    "solo": 600,
+    "band": 240,
+    "style": 200,
+    "uneven": 260,
+    "groove": 340,
 }
 _NOTES_SHARE = 0.25
 
