@@ -6,12 +6,14 @@
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
+from rtmeter.cue import Cue
 from rtmeter.signature import Signature
 
 LOG_FORMAT = 1
 
 State = Literal["silent", "searching", "locked", "coasting"]
 ChartState = Literal["waiting", "followed", "left"]
+GearAction = Literal["ready", "play", "vamp", "wait", "stop"]
 
 
 def _written(signature: Signature | None) -> dict[str, Any]:
@@ -73,13 +75,17 @@ class StateEvent:
 
 @dataclass(frozen=True, slots=True)
 class SongEvent:
-    """A song starts or ends at ``at``, which is still to come if it has been counted in."""
+    """A song starts or ends at ``at``, which is still to come if it has been counted in.
+
+    ``number`` counts the show's songs, and ``song`` is its place in the setlist, if that is known.
+    """
 
     t: float
     at: float
     action: Literal["start", "end"]
     number: int
     name: str | None = None
+    song: int | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -89,6 +95,7 @@ class SongEvent:
             "action": self.action,
             "number": self.number,
             "name": self.name,
+            **({"song": self.song} if self.song else {}),
         }
 
 
@@ -114,7 +121,8 @@ class BeatEvent:
     """A beat, announced before it sounds. ``beat`` is its place in the bar, from 1.
 
     ``bar_confidence`` is the chance that this place is right, if the beat is. If it has
-    ``sync_beats``, it lasts that many of a receiver's beats.
+    ``sync_beats``, it lasts that many of a receiver's beats. A beat of a chart is ``song_quarters``
+    written quarter notes into its song.
     """
 
     t: float
@@ -126,6 +134,7 @@ class BeatEvent:
     bar_confidence: float = 1.0
     signature: Signature | None = None
     sync_beats: float | None = None
+    song_quarters: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -139,6 +148,7 @@ class BeatEvent:
             "bar_confidence": round(self.bar_confidence, 3),
             **_written(self.signature),
             **({"sync_beats": self.sync_beats} if self.sync_beats else {}),
+            **({} if self.song_quarters is None else {"song_quarters": self.song_quarters}),
         }
 
 
@@ -219,6 +229,72 @@ class ChartEvent:
 
 
 @dataclass(frozen=True, slots=True)
+class SectionEvent:
+    """The band enters a section of a setlist's song. Both count from 1."""
+
+    t: float
+    at: float
+    song: int
+    section: int
+    name: str | None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"event": "section"} | asdict(self) | _times(self)
+
+
+@dataclass(frozen=True, slots=True)
+class CueEvent:
+    """A cue to send at ``at``: that of a ``section``, or else of the song itself.
+
+    The bars that it is for go round in a cycle of ``cycle_bars``.
+    """
+
+    t: float
+    at: float
+    song: int
+    section: int | None
+    cue: Cue
+    cycle_bars: int = 1
+
+    def to_dict(self) -> dict[str, Any]:
+        place = {"song": self.song, "section": self.section}
+        return {"event": "cue", **_times(self), **place, **self.cue.to_dict()}
+
+
+@dataclass(frozen=True, slots=True)
+class GearEvent:
+    """What a setlist has its gear do from ``at``, unless another such event comes before then.
+
+    It gets ``ready`` for a song, ``wait``s through a fermata, and ``stop``s at an ending or sits a
+    song out. In a ``vamp``, patterns go on and a backing track waits. One that is not playing will
+    come in at ``song_quarters``.
+    """
+
+    t: float
+    at: float
+    action: GearAction
+    song_quarters: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"event": "gear"} | asdict(self) | _times(self)
+
+
+@dataclass(frozen=True, slots=True)
+class PresetEvent:
+    """A song's own preset holds from now on, or with no ``name`` the show's settings do again.
+
+    ``clock`` has the keys and values that it changes in that section of the config.
+    """
+
+    t: float
+    name: str | None
+    clock: tuple[tuple[str, Any], ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"event": "preset", "t": round(self.t, 4), "name": self.name}
+
+
+@dataclass(frozen=True, slots=True)
 class ControlEvent:
     """A performer's correction, made at ``at``."""
 
@@ -237,6 +313,14 @@ class ControlEvent:
         }
 
 
+Scheduled = SectionEvent | CueEvent | GearEvent
+"""The events that gear acts on at their ``at``, and not as they are decided."""
+
+
+def _times(event: Scheduled) -> dict[str, float]:
+    return {"t": round(event.t, 4), "at": round(event.at, 4)}
+
+
 Event = (
     StartEvent
     | StateEvent
@@ -246,5 +330,7 @@ Event = (
     | ForecastEvent
     | ModulationEvent
     | ChartEvent
+    | Scheduled
+    | PresetEvent
     | ControlEvent
 )

@@ -37,8 +37,12 @@ class Signature:
         return self.count // 3 if self.is_compound else self.count
 
     @property
+    def quarters(self) -> float:
+        return 4 * self.count / self.value
+
+    @property
     def beat_quarters(self) -> float:
-        return 4 * self.count / self.value / self.beats
+        return self.quarters / self.beats
 
     @property
     def grouping(self) -> tuple[int, ...] | None:

@@ -1,14 +1,19 @@
 """A setlist: the songs of a show, the chart of each, and what was learnt from its recording."""
 
 from dataclasses import dataclass, field
+from itertools import accumulate
 from typing import TYPE_CHECKING
 
+from rtmeter.configuration.song_presets import SongPreset
+from rtmeter.cue import Cue
 from rtmeter.signature import Signature
 
 if TYPE_CHECKING:
     from dsp_kernels.jit import F32, I8
 
 FREE = "free"
+MOST_QUARTERS = 4096
+"""Song Position Pointer counts sixteenths in 14 bits."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +30,7 @@ class WrittenSection:
     bars: int | None = None
     name: str | None = None
     timing: tuple[tuple[float, ...], ...] = field(default=(), compare=False, repr=False)
+    cues: tuple[Cue, ...] = ()
 
     @property
     def meter(self) -> str:
@@ -42,6 +48,12 @@ class WrittenSection:
     def written_bars(self) -> int:
         """How many of the song's bar numbers it takes. An open section is written out once."""
         return self.bars or len(self.timing) or len(self.cycle) or 1
+
+    def quarters_before(self, index: int) -> float:
+        """The written quarter notes in that many of its bars. A fermata has none."""
+        lengths = [signature.quarters for signature in self.cycle] or [0.0]
+        rounds, bars = divmod(index, len(lengths))
+        return rounds * sum(lengths) + sum(lengths[:bars])
 
     def beats_s(self, index: int) -> tuple[float, ...]:
         """How long each beat of a bar lasts. It counts from 0, and may lie past the end."""
@@ -83,7 +95,8 @@ class Take:
 class Chart:
     """The first note comes ``upbeat_s`` before the first bar line.
 
-    Unless it ``is_written``, its sections only describe its ``take``.
+    Unless it ``is_written``, its sections only describe its ``take``. In a DAW, its first bar line
+    comes after ``start_quarters``. Its ``cues`` are for when it is up next.
     """
 
     name: str | None
@@ -91,6 +104,17 @@ class Chart:
     take: Take | None = None
     is_written: bool = True
     upbeat_s: float = 0.0
+    start_quarters: float = 0.0
+    cues: tuple[Cue, ...] = ()
+    stops_at_end: bool = False
+    has_gear: bool = True
+    preset: SongPreset | None = None
+
+    @property
+    def section_quarters(self) -> list[float]:
+        """Where each section begins in a DAW, and then where the last ends."""
+        lengths = (section.quarters_before(section.written_bars) for section in self.sections)
+        return list(accumulate(lengths, initial=self.start_quarters))
 
 
 @dataclass(frozen=True, slots=True)

@@ -76,6 +76,11 @@ def amend(config: Config, section: str, options: Iterable[str]) -> Config:
     return replace(config, **{section: replace(getattr(config, section), **own)})
 
 
+def read_settings(source: str | Path) -> dict[str, object]:
+    """The checked values of a preset by its name, or of a file, each under ``section.key``."""
+    return _read_file(source) if isinstance(source, Path) else _read_preset(source)
+
+
 def _listed(overrides: str | Iterable[str]) -> list[str]:
     listed = [overrides] if isinstance(overrides, str) else list(overrides)
     if isinstance(overrides, Mapping) or not all(isinstance(item, str) for item in listed):

@@ -55,11 +55,14 @@ def read_tempo_map(path: Path) -> Chart:
     with within(path):
         if not (dated := list(_bars(tempo_map))):
             raise RtmeterError("it has no bars: give a file with a song in it")
-        lines_s, bars = zip(*dated, strict=True)
-        if is_upbeat := len(bars) > 1 and _quarters(bars[0]) < _quarters(bars[1]) / 1.9:
+        lines, bars = zip(*dated, strict=True)
+        lengths = [bar.signature.quarters for bar in bars[:2]]
+        if is_upbeat := len(bars) > 1 and lengths[0] < lengths[1] / 1.9:
             bars = (replace(bars[1], name=bars[1].name or bars[0].name), *bars[2:])
-        upbeat_s = lines_s[is_upbeat] - tempo_map.seconds([min(tempo_map.notes, default=0)]).item()
-        return Chart(path.stem, left_open(sections_of([*countable(bars)])), upbeat_s=upbeat_s)
+        line = lines[is_upbeat]
+        note_s, line_s = tempo_map.seconds([min(tempo_map.notes, default=0), line]).tolist()
+        sections = left_open(sections_of([*countable(bars)]))
+        return Chart(path.stem, sections, upbeat_s=line_s - note_s, start_quarters=float(line))
 
 
 def _map_of(midi: Any) -> _Map:
@@ -94,8 +97,8 @@ def _texts(raw: Mapping[Fraction, bytes]) -> dict[Fraction, str]:
     return {at: data.decode(encoding).strip("\0 ") for at, data in raw.items()}
 
 
-def _bars(tempo_map: _Map) -> Iterator[tuple[float, Bar]]:
-    """Each with its time. A new signature starts one, and a marker names the nearest."""
+def _bars(tempo_map: _Map) -> Iterator[tuple[Fraction, Bar]]:
+    """Each with its line. A new signature starts one, and a marker names the nearest."""
     changes, tempi = sorted(tempo_map.signatures), sorted(tempo_map.quarters_s)
     last = max(*changes, *tempi, *tempo_map.markers)
     end = min(max(tempo_map.end, last + Fraction(1, _SHORTEST_VALUE)), Fraction(LONGEST_QUARTERS))
@@ -114,12 +117,8 @@ def _bars(tempo_map: _Map) -> Iterator[tuple[float, Bar]]:
             while markers and markers[-1] < middle:
                 name = tempo_map.markers[markers.pop()] or name
             edges_s = tempo_map.seconds(np.linspace(float(line), float(after), signature.beats + 1))
-            yield edges_s.item(0), Bar(signature, tuple(np.diff(edges_s).clip(1e-6).tolist()), name)
+            yield line, Bar(signature, tuple(np.diff(edges_s).clip(1e-6).tolist()), name)
         line = after
-
-
-def _quarters(bar: Bar) -> float:
-    return 4 * bar.signature.count / bar.signature.value
 
 
 def _upbeat(tempo_map: _Map) -> Fraction:

@@ -8,9 +8,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from rtmeter.configuration.charts import Chart, WrittenSection
+from rtmeter.configuration.charts import MOST_QUARTERS, Chart, WrittenSection
 from rtmeter.configuration.schema import check_table
+from rtmeter.configuration.song_presets import read_song_preset
+from rtmeter.cue import Cue
 from rtmeter.errors import RtmeterError, within
+from rtmeter.setlists.cues import cues_of, with_cues
 from rtmeter.setlists.signatures import checked, cycle_of
 from rtmeter.setlists.tempo_maps import read_tempo_map
 from rtmeter.text import nearest, printable
@@ -56,6 +59,10 @@ class _Song:
     beats: str | None = None
     start_s: float | None = field(default=None, metadata=_TIME)
     end_s: float | None = field(default=None, metadata=_TIME)
+    end: str = field(default="listen", metadata={"choices": ("listen", "stop")})
+    gear: bool = True
+    preset: str | None = None
+    offset_quarters: float = field(default=0.0, metadata={"range": (0.0, MOST_QUARTERS)})
 
 
 def read_songs(text: str, folder: Path) -> list[Song]:
@@ -96,29 +103,59 @@ def called(kind: str, number: int, name: object) -> str:
 
 def _song(number: int, table: dict[str, object], folder: Path) -> Song:
     with within(called("song", number, table.get("name"))):
-        keys = [*_Song.__slots__, "sections"]
+        keys = [*_Song.__slots__, "sections", "cues"]
         for key in table.keys() - keys:
             if key in _Section.__slots__:
                 raise RtmeterError(f"'{key}' belongs to a section: write sections = [{_EXAMPLE}]")
             raise RtmeterError(f"unknown key '{key}': did you mean '{nearest(key, keys)}'?")
-        tables = table.pop("sections", [])
+        tables, cues = table.pop("sections", []), table.pop("cues", [])
         typed = check_table("the song", table, _Song)
         recording = _recording(typed, folder)
         if typed.chart is not None:
             if tables:
                 raise RtmeterError("it has both sections and a chart: keep one of them")
             chart = read_tempo_map(_path(folder, "chart", typed.chart))
-            return Song(replace(chart, name=typed.name or chart.name), recording)
-        tables = [tables] if isinstance(tables, dict) else tables
-        if not (isinstance(tables, list) and (tables or recording)):
-            raise RtmeterError(
-                f"it has no sections: add sections = [{_EXAMPLE}], a chart or a recording"
-            )
-        sections: list[WrittenSection] = []
-        for place, each in enumerate(tables, 1):
-            with within(called("section", place, isinstance(each, dict) and each.get("name"))):
-                sections.append(_section(check_table("the section", each, _Section), sections))
-    return Song(Chart(typed.name, tuple(sections)), recording)
+            chart = replace(chart, name=typed.name or chart.name)
+        else:
+            chart = Chart(typed.name, _sections(tables, has_recording=bool(recording)))
+        return Song(with_cues(_for_gear(chart, typed, folder), cues), recording)
+
+
+def _sections(tables: object, *, has_recording: bool) -> tuple[WrittenSection, ...]:
+    tables = [tables] if isinstance(tables, dict) else tables
+    if not (isinstance(tables, list) and (tables or has_recording)):
+        raise RtmeterError(
+            f"it has no sections: add sections = [{_EXAMPLE}], a chart or a recording"
+        )
+    sections: list[WrittenSection] = []
+    for place, each in enumerate(tables, 1):
+        keys = each if isinstance(each, dict) else {}
+        with within(called("section", place, keys.get("name", keys.get("like")))):
+            cues = cues_of(keys.pop("cues")) if "cues" in keys else None
+            sections.append(_section(check_table("the section", each, _Section), cues, sections))
+    return tuple(sections)
+
+
+def _for_gear(chart: Chart, typed: _Song, folder: Path) -> Chart:
+    """With what the song's own keys tell the gear."""
+    last = chart.sections[-1] if chart.sections else None
+    if typed.end == "stop" and last and last.cycle and not (last.bars or last.timing):
+        raise RtmeterError('end is "stop", but its last section is open: give that its bars')
+    chart = replace(
+        chart,
+        start_quarters=chart.start_quarters + typed.offset_quarters,
+        stops_at_end=typed.end == "stop",
+        has_gear=typed.gear,
+    )
+    if typed.offset_quarters and chart.section_quarters[-1] > MOST_QUARTERS:
+        raise RtmeterError(
+            f"it ends after quarter note {MOST_QUARTERS}, where MIDI has no song position: "
+            "move it earlier in the DAW, and lower offset_quarters"
+        )
+    if (name := typed.preset) is None:
+        return chart
+    path = _path(folder, "preset", name) if name.lower().endswith(".toml") else None
+    return replace(chart, preset=read_song_preset(name, path))
 
 
 def _path(folder: Path, key: str, text: str) -> Path:
@@ -140,7 +177,9 @@ def _recording(typed: _Song, folder: Path) -> Recording | None:
     return Recording(_path(folder, "recording", typed.recording), start_s, end_s, beats)
 
 
-def _section(typed: _Section, earlier: list[WrittenSection]) -> WrittenSection:
+def _section(
+    typed: _Section, cues: tuple[Cue, ...] | None, earlier: list[WrittenSection]
+) -> WrittenSection:
     """What is left out comes from the section that it is like, or goes on from the one before."""
     model = next((section for section in reversed(earlier) if section.cycle), None)
     bars, name = typed.bars, typed.name
@@ -150,16 +189,17 @@ def _section(typed: _Section, earlier: list[WrittenSection]) -> WrittenSection:
             guess = f"did you mean '{nearest(typed.like, named)}'?" if named else "give it a name"
             raise RtmeterError(f"no earlier section is called '{typed.like}': {guess}")
         bars, name = bars or model.bars, model.name if name is None else name
+        cues = model.cues if cues is None else cues
     cycle, bpm = (model.cycle, model.bpm) if model else (None, None)
     cycle = cycle if typed.meter is None else cycle_of(typed.meter)
     bpm = bpm if typed.bpm is None else typed.bpm
     if cycle == ():
-        return WrittenSection((), 0.0, None, name)
+        return WrittenSection((), 0.0, None, name, cues=cues or ())
     if cycle is None or bpm is None:
         raise RtmeterError(
             f"it has no {'meter' if cycle is None else 'bpm'}: write it as {_EXAMPLE}"
         )
-    return checked(WrittenSection(cycle, bpm, bars, name))
+    return checked(WrittenSection(cycle, bpm, bars, name, cues=cues or ()))
 
 
 def charts_text(charts: Iterable[Chart]) -> str:
