@@ -61,6 +61,18 @@ class Cue:
     def midi_channel(self) -> int:
         return self.channel or 1
 
+    def is_for(self, given_name: str, address: str) -> bool:
+        """Whether it goes to an output that was given that name, if any, and has that address.
+
+        A part of a MIDI port's name will do, as will an OSC target's port alone.
+        """
+        if self.output is None:
+            return True
+        wanted, address = self.output.strip().casefold(), address.casefold()
+        if self.osc is None:
+            return wanted == given_name.casefold() or wanted in address
+        return wanted in (given_name.casefold(), address, *address.rsplit(":", 1))
+
     def to_dict(self) -> dict[str, Any]:
         """The keys that were given."""
         pairs = ((item.name, getattr(self, item.name)) for item in fields(self))

@@ -246,7 +246,7 @@ class SectionEvent:
 class CueEvent:
     """A cue to send at ``at``: that of a ``section``, or else of the song itself.
 
-    The bars that it is for go round in a cycle of ``cycle_bars``.
+    ``bars_quarters`` has the length of each bar in the cycle that it is for.
     """
 
     t: float
@@ -254,7 +254,7 @@ class CueEvent:
     song: int
     section: int | None
     cue: Cue
-    cycle_bars: int = 1
+    bars_quarters: tuple[float, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         place = {"song": self.song, "section": self.section}

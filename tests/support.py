@@ -134,6 +134,9 @@ class Gear(Output):
     def handle(self, event):
         self._output.handle(event)
 
+    def schedule(self, event, due_s):
+        self._output.schedule(event, due_s)
+
     def advance(self, timeline, now_s):
         self._now_s = now_s
         return self._output.advance(timeline, now_s)

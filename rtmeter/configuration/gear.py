@@ -1,9 +1,9 @@
 """The sections of the config that describe a rig: OSC targets, MIDI ports, Link and switches."""
 
-import re
 from dataclasses import dataclass, field
 
 from rtmeter.configuration.controls import CONTROLS, check_control
+from rtmeter.cue import OSC_ADDRESS
 from rtmeter.errors import RtmeterError
 
 LATENCY_MS = (-1000.0, 1000.0)
@@ -25,6 +25,8 @@ OSC_MESSAGES = {
     "song_bar": "i",
     "signature": "s",
     "grouping": "iiiiii",
+    "section": "is",
+    "gear": "s",
 }
 _TRANSPORTS = {"choices": ("songs", "once", "manual")}
 _NOTE_OR_NONE = {"range": (-1, 127)}
@@ -52,10 +54,11 @@ class OscRoute:
     to_range: tuple[float, float] | None = field(default=None, metadata={"range": (-1e9, 1e9)})
     press_ms: float | None = field(default=None, metadata={"range": (1.0, 10_000.0)})
     integer: bool = False
+    on_change: bool = False
 
     def __post_init__(self) -> None:
         where = f"the OSC route to '{self.address}'"
-        if not re.fullmatch(r"/[!-~]+", self.address):
+        if not OSC_ADDRESS.fullmatch(self.address):
             raise RtmeterError(f"{where} is no OSC address: begin with /, in ASCII with no spaces")
         count = len(OSC_MESSAGES[self.message])
         if self.argument and self.argument > count:
@@ -74,6 +77,7 @@ class OscSettings:
     phase_hz: float = field(metadata={"range": (0.0, 120.0)})
     routes: tuple[OscRoute, ...]
     unrouted: bool
+    name: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,7 +85,7 @@ class MidiSettings:
     """``[midi]``."""
 
     latency_ms: float = field(metadata={"range": LATENCY_MS})
-    mode: str = field(metadata={"choices": ("beat", "pivot")})
+    mode: str = field(metadata={"choices": ("beat", "pivot", "score")})
     pivot_wait_s: float = field(metadata={"range": (1.0, 60.0)})
     transport: str = field(metadata=_TRANSPORTS)
     realign: bool | str = field(metadata={"choices": ("auto", True, False)})
@@ -92,6 +96,22 @@ class MidiSettings:
     note_channel: int = field(metadata={"range": (1, 16)})
     note_velocity: int = field(metadata={"range": (1, 127)})
     note_ms: float = field(metadata={"range": (1.0, 2000.0)})
+    name: str
+    pattern_channel: int = field(metadata={"range": (-1, 16)})
+    song_position: bool
+    idle_clock: bool
+    locate_ms: float = field(metadata={"range": (0.0, 5000.0)})
+    bend_quarters: float = field(metadata={"range": (0.25, 2.0)})
+    jump_quarters: float = field(metadata={"range": (0.0, 64.0)})
+    lost_beats: int = field(metadata={"range": (1, 9999)})
+
+
+@dataclass(frozen=True, slots=True)
+class CueSettings:
+    """``[cues]``."""
+
+    early_beats: float = field(metadata={"range": (0.1, 8.0)})
+    skip_missing: bool
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,6 +6,7 @@ from rtmeter.configuration.dj import DjSettings
 from rtmeter.configuration.gear import (
     LATENCY_MS,
     ControlSettings,
+    CueSettings,
     LinkSettings,
     MidiSettings,
     OscSettings,
@@ -81,6 +82,7 @@ class FaultSettings:
 
     retry_s: float = field(metadata={"range": (0.1, 60.0)})
     hung_s: float = field(metadata={"range": (0.5, 60.0)})
+    frozen_s: float = field(metadata={"range": (0.1, 60.0)})
 
 
 @dataclass(frozen=True, slots=True)
@@ -126,3 +128,4 @@ class Config:
     transitions: TransitionSettings
     notes: NoteSettings
     bleed: BleedSettings
+    cues: CueSettings

@@ -8,6 +8,7 @@ from rtmeter.configuration.sections import ClockSettings
 from rtmeter.live.timeline import Timeline
 
 PULSES_PER_BEAT = 24
+PULSES_PER_SIXTEENTH = PULSES_PER_BEAT // 4
 
 
 class BeatClock:
@@ -68,24 +69,24 @@ class PulseClock:
     """
 
     def __init__(self, settings: ClockSettings) -> None:
-        self._settings = settings
+        self.settings = settings
         self._last_s: float | None = None
+        self._sent_s = -math.inf
         self.gearing = Gearing()
         self.count = 0
         """The number of the last pulse. It may be counted anew from any beat."""
 
     def take(self, timeline: Timeline, now_s: float) -> Pulse | None:
         """The pulse to send now, if there is one."""
-        due_s = self.due_s(timeline, now_s)
-        if due_s > now_s:
+        if self.due_s(timeline, now_s) > now_s:
             return None
-        per_beat = float(self.gearing.per_beat)
+        per_beat, due_s = float(self.gearing.per_beat), self._bent_s(timeline, now_s)
         # After a stall, go on from the present. Bending makes up the time with no burst.
         self._last_s = due_s if now_s - due_s < timeline.period_s / per_beat else now_s
-        self.count += 1
+        self._sent_s, self.count = now_s, self.count + 1
         if abs(math.remainder(self.count + 1, self.gearing.shared)) > 0.5 or not timeline.is_heard:
             return Pulse(precedes_downbeat=False)
-        position = timeline.position_at(self.due_s(timeline, now_s))
+        position = timeline.position_at(self._bent_s(timeline, now_s))
         is_on_beat = abs(position - round(position)) < 1 / per_beat
         return Pulse(precedes_downbeat=is_on_beat and timeline.place_in_bar(round(position)) == 1)
 
@@ -96,8 +97,18 @@ class PulseClock:
             self.count = round(timeline.position_at(self._last_s) * per_beat)
             self._last_s = timeline.time_at(self.count / per_beat)
 
+    def rewind_to(self, timeline: Timeline, now_s: float) -> None:
+        """Make the next pulse that of the timeline's origin, though that has just gone by."""
+        self.count, self._last_s = -1, now_s - self.interval_s(timeline)
+
+    def interval_s(self, timeline: Timeline) -> float:
+        return timeline.period_s / float(self.gearing.per_beat)
+
     def due_s(self, timeline: Timeline, now_s: float) -> float:
-        """When ``take`` will next give a pulse."""
+        """When ``take`` will next give a pulse. A receiver would take two at once for one."""
+        return max(self._bent_s(timeline, now_s), self._sent_s + self.interval_s(timeline) / 2)
+
+    def _bent_s(self, timeline: Timeline, now_s: float) -> float:
         per_beat = float(self.gearing.per_beat)
         if self._last_s is None:
             self.count = math.floor(timeline.position_at(now_s) * per_beat)
@@ -105,6 +116,6 @@ class PulseClock:
         behind_pulses = math.remainder(
             timeline.position_at(self._last_s) * per_beat - self.count, self.gearing.shared
         )
-        limit = self._settings.max_bend
-        bend = min(max(behind_pulses / per_beat / self._settings.catch_up_beats, -limit), limit)
+        limit = self.settings.max_bend
+        bend = min(max(behind_pulses / per_beat / self.settings.catch_up_beats, -limit), limit)
         return self._last_s + (1 - bend) * timeline.period_s / per_beat

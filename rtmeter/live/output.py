@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from rtmeter.events import Event
+from rtmeter.events import Event, Scheduled
 from rtmeter.live.status import Status
 from rtmeter.live.timeline import Timeline
 from rtmeter.live.transport import Transport
@@ -31,7 +31,15 @@ class Audio:
     block: Frames
 
 
-Message = Event | Timeline | Audio
+@dataclass(frozen=True, slots=True)
+class Due:
+    """An event, and its moment on the outputs' clock. That is -inf if the moment has come."""
+
+    event: Scheduled
+    due_s: float
+
+
+Message = Event | Timeline | Audio | Due
 
 
 class Output:
@@ -56,6 +64,9 @@ class Output:
 
     def handle(self, event: Event) -> None:
         """Take an event as soon as it is decided."""
+
+    def schedule(self, event: Scheduled, due_s: float) -> None:
+        """Take an event again, with the time at which to act on it."""
 
     def advance(self, timeline: Timeline | None, now_s: float) -> float:
         """Send what is due, and return when to be called next. A new message calls it sooner."""
@@ -111,6 +122,9 @@ class Runner:
     def _deliver(self, message: Message) -> None:
         if isinstance(message, Timeline):
             self._timeline = message.earlier(self._output.early_s)
+        elif isinstance(message, Due):
+            due_s = message.due_s - self._output.early_s
+            self._attempt(lambda: self._output.schedule(message.event, due_s))
         elif isinstance(message, Audio):
             self._attempt(lambda: self._output.hear(message))
         else:

@@ -26,6 +26,8 @@ class Timeline:
     """How many of a receiver's beats each of these lasts."""
     is_forecast: bool = False
     """Whether it was laid through the beat after the origin, once the origin had been heard."""
+    song_quarters: float | None = None
+    """The origin's place in a chart."""
 
     @property
     def period_s(self) -> float:
@@ -75,4 +77,5 @@ def timeline_through(beat: BeatEvent, time_s: float, previous: Timeline | None) 
         confidence=beat.confidence,
         since_s=previous.since_s if previous and is_unbroken else time_s,
         sync_beats=beat.sync_beats or 1.0,
+        song_quarters=beat.song_quarters,
     )

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from rtmeter.configuration import Config
-from rtmeter.events import Event
+from rtmeter.events import CueEvent, Event, Scheduled
 from rtmeter.live.dispatcher import Dispatcher
 from rtmeter.live.output import Runner
 from rtmeter.live.status import Status
@@ -45,7 +46,7 @@ def is_dump(path: Path) -> bool:
 
 class _NotingPort(MidiPort):
     def __init__(self) -> None:
-        super().__init__("dump", None)
+        super().__init__("", None)
         self.now_s = 0.0
         self.sent: list[Sent] = []
 
@@ -60,6 +61,13 @@ class _NotedClock(MidiClockOutput):
     def __init__(self, config: Config) -> None:
         self.port = _NotingPort()
         super().__init__(self.port, config.clock, config.midi)
+        self.name, self._has_name = "MIDI dump", bool(config.midi.name)
+
+    def schedule(self, event: Scheduled, due_s: float) -> None:
+        """Unless it has been given a name, it stands for every port."""
+        if isinstance(event, CueEvent) and not self._has_name:
+            event = replace(event, cue=replace(event.cue, output=None))
+        super().schedule(event, due_s)
 
     def advance(self, timeline: Timeline | None, now_s: float) -> float:
         self.port.now_s = now_s

@@ -1,4 +1,4 @@
-"""MIDI notes for beats, downbeats and modulations."""
+"""MIDI notes for beats, downbeats, modulations and cues."""
 
 import math
 
@@ -21,7 +21,7 @@ class MidiNotes:
         self._beats = BeatClock(clock)
         self._marks_beats = max(settings.beat_note, settings.downbeat_note) >= 0
         self._has_modulated = False
-        self._ends_s: dict[int, float] = {}
+        self._ends_s: dict[tuple[int, int], float] = {}  # by channel and note
 
     def handle(self, event: Event) -> None:
         self._has_modulated |= isinstance(event, ModulationEvent)
@@ -41,17 +41,19 @@ class MidiNotes:
 
     def release(self, now_s: float) -> None:
         """End the notes whose time is up."""
-        for note in [note for note, end_s in self._ends_s.items() if end_s <= now_s]:
-            self._end(note)
+        for key in [key for key, end_s in self._ends_s.items() if end_s <= now_s]:
+            self._end(*key)
+
+    def play(self, channel: int, note: int, velocity: int, now_s: float) -> None:
+        if (channel, note) in self._ends_s:
+            self._end(channel, note)
+        self._port.send(NOTE_ON + channel - 1, note, velocity)
+        self._ends_s[channel, note] = now_s + self._settings.note_ms / 1000
 
     def _play(self, note: int, now_s: float) -> None:
-        if note in self._ends_s:
-            self._end(note)
         if note >= 0:
-            settings = self._settings
-            self._port.send(NOTE_ON + settings.note_channel - 1, note, settings.note_velocity)
-            self._ends_s[note] = now_s + settings.note_ms / 1000
+            self.play(self._settings.note_channel, note, self._settings.note_velocity, now_s)
 
-    def _end(self, note: int) -> None:
-        self._port.send(NOTE_OFF + self._settings.note_channel - 1, note, 0)
-        del self._ends_s[note]
+    def _end(self, channel: int, note: int) -> None:
+        self._port.send(NOTE_OFF + channel - 1, note, 0)
+        del self._ends_s[channel, note]

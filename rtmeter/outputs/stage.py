@@ -104,5 +104,5 @@ def _receiver(name: str, transport: Transport) -> Receiver:
     pulses = transport.pulses
     if not (transport.is_running and pulses):
         return Receiver(name, "waiting" if transport.is_wanted else "stopped", per_bar, None)
-    beats = (pulses - 1) % transport.pattern_pulses / PULSES_PER_BEAT
+    beats = (transport.into_pattern_pulses - 1) % transport.pattern_pulses / PULSES_PER_BEAT
     return Receiver(name, "playing" if transport.is_in_step else "out of step", per_bar, beats)

@@ -2,29 +2,45 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from dsp_kernels.jit import F32
 from rtmeter.configuration import Config
 from rtmeter.configuration.charts import Setlist
-from rtmeter.events import BeatEvent, ChartEvent, Event, SongEvent, State, StateEvent
+from rtmeter.events import BeatEvent, ChartEvent, Event, PresetEvent, SongEvent, State, StateEvent
 from rtmeter.signature import Signature
 from rtmeter.tracking.beat.count_in import COUNT
 from rtmeter.tracking.follower import Follower
 from rtmeter.tracking.metre.belief import Belief
 from rtmeter.tracking.metre.classes import same_rate
 from rtmeter.tracking.observer import Reading
+from rtmeter.tracking.position.cue_sheet import CueSheet, Place
 from rtmeter.tracking.position.hearing import Hearing
 from rtmeter.tracking.position.leader import Leader
 from rtmeter.tracking.position.locator import warm_up
 from rtmeter.tracking.position.metres import Metres, counts_quarters
 from rtmeter.tracking.position.programme import Programme
+from rtmeter.tracking.position.prompter import Prompter
 from rtmeter.tracking.position.reading import Beat
+from rtmeter.tracking.position.resting import PresetLock, PresetSongs
 from rtmeter.tracking.position.song import lines_of
 
 _SUREST = 0.95  # the belief takes frames to be independent, and so is too sure of itself
 _IN_STEP_S = 0.06
 _CORRECTIONS = ("tap", "bpm", "half", "double", "hold")
+
+
+@dataclass(frozen=True, slots=True)
+class Bookmark:
+    """For views: the ``song`` that is playing or picked, and a ``turn`` that waits for its bar."""
+
+    setlist: Setlist
+    song: int
+    turn: Place | None = None
+    is_led: bool = False
+    """Whether the beats are the chart's."""
+    no_turn: str | None = None
+    """Why ``next`` can do nothing now."""
 
 
 class SetlistFollower(Follower):
@@ -45,7 +61,12 @@ class SetlistFollower(Follower):
         self._said: BeatEvent | None = None  # the last beat, whoever gave it
         self._led: Beat | None = None  # the song's last beat, while it is the one that is heard
         self._said_state: State = "silent"
-        self._cued: tuple[int, int, int] | None = None  # a song, a section and a bar of it
+        self._cued: Place | None = None
+        self._setlist, self._usual = setlist, config.tracker
+        self._resting = PresetSongs(config.tracker), PresetLock(config.tracker)
+        self._songs, self.time.lock = self._resting
+        self._sheet = CueSheet(setlist.songs, config.setlist.phrase_bars)
+        self._prompter = Prompter(self._sheet, self._leader, config.cues.early_beats)
         self._began_s, self._song_bars = 0.0, 0
         self._expect()
         warm_up()
@@ -62,8 +83,14 @@ class SetlistFollower(Follower):
     def confidence(self) -> float:
         return self._said.confidence if self._led and self._said else super().confidence
 
-    def waiting(self, now_s: float) -> ChartEvent:
-        return self._programme.waiting(now_s)
+    @property
+    def bookmark(self) -> Bookmark:
+        song = self._programme.chosen
+        return Bookmark(self._setlist, song, self._cued, self._led is not None, self._no_turn())
+
+    def open(self) -> list[Event]:
+        """The events with which a show begins."""
+        return self._with_cues(0.0, [self._programme.waiting(0.0)])
 
     def check_song(self, number: float) -> None:
         self._programme.check(number)
@@ -72,12 +99,33 @@ class SetlistFollower(Follower):
         heard, leader = self._hearing.push(frame, self._flux()), self._leader
         leader.locator.push(heard, power, is_led=leader.last is not None)
         events = super().push(now_s, frame, power, reading)
-        return self._with_state(now_s, [*events, *self._lead(now_s)])
+        return self._with_cues(now_s, self._with_state(now_s, [*events, *self._lead(now_s)]))
 
     def control(self, now_s: float, at_s: float, name: str, value: float) -> list[Event]:
-        leader, announcer, led = self._leader, self.time.announcer, self._led
+        if name == "start":
+            self._sheet.play_on()
         if name in ("next", "song"):
-            return self._with_state(now_s, self._cue(now_s, name, round(value)))
+            events = self._with_state(now_s, self._cue(now_s, name, round(value)))
+        else:
+            events = self._correct(now_s, at_s, name, value)
+        return self._with_cues(now_s, events)
+
+    def _with_cues(self, now_s: float, events: list[Event]) -> list[Event]:
+        """With all that the setlist has for the gear."""
+        if not (events or self._prompter.has_news(self._cued)):
+            return events
+        is_heard = self.state == "locked" and self._songs.is_music
+        events = list(self._sheet.follow(events, is_heard=is_heard))
+        if self._prompter.has_news(self._cued):
+            events += self._prompter.look(now_s, self.time.announcer.nudge_s, self._cued)
+        if any(isinstance(event, PresetEvent) for event in events):
+            own = dict(self._sheet.preset.tracker) if self._sheet.preset else {}
+            for part in self._resting:
+                part.use(replace(self._usual, **own))
+        return events
+
+    def _correct(self, now_s: float, at_s: float, name: str, value: float) -> list[Event]:
+        leader, announcer, led = self._leader, self.time.announcer, self._led
         if name == "reset":
             leader.forget()
             self._hand_back()
@@ -128,7 +176,7 @@ class SetlistFollower(Follower):
             self._hand_back()
         if not beat:
             return []
-        if not beat.index and self._obeys_cue(beat.at_s):
+        if not (beat.index or self._is_overruled) and self._obeys_cue(beat.at_s):
             return self._lead(now_s)
         if announcer.is_pinned and not announcer.is_held and self._ends_pin(beat, last):
             announcer.release()
@@ -167,7 +215,14 @@ class SetlistFollower(Follower):
             (min(known, _SUREST), min(beat.belief / known, 1)),
         )
         sync_beats = signature.beat_quarters if self._counts_quarters[line.number - 1] else None
-        return self._say(BeatEvent(now_s, at_s, bpm, *place, *sure, signature, sync_beats))
+        index = self._programme.index if bar.role == "extra" else bar.index
+        quarters = self._sheet.quarters(Place(line.number, bar.section, index))
+        if quarters is not None:
+            quarters += beat.index * signature.beat_quarters
+            quarters -= signature.quarters * (bar.role == "lead_in")
+        return self._say(
+            BeatEvent(now_s, at_s, bpm, *place, *sure, signature, sync_beats, quarters)
+        )
 
     def _say(self, beat: BeatEvent) -> list[Event]:
         """Whoever gives it, no beat comes on the heels of the last."""
@@ -185,10 +240,16 @@ class SetlistFollower(Follower):
         self._leader.locator.count(replace(beat, at=at_s), beat.signature or usual)
         if self._led or self._leader.is_told:
             return []
-        if beat.beat != 1 or not self._songs.is_playing or self._leader.last:
-            return self._say(beat)
-        if self._obeys_cue(at_s) and not self._is_overruled:
+        said = self._said
+        if self._is_overruled and said and said.signature and same_rate(beat.bpm, said.bpm):
+            is_its_bar = beat.beats_per_bar == said.beats_per_bar
+            if is_its_bar:  # a held 7/8 is still counted in eighths
+                beat = replace(beat, signature=said.signature, sync_beats=said.sync_beats)
+        is_line = beat.beat == 1 and self._songs.is_playing
+        if is_line and (self._is_overruled or not self._leader.last) and self._obeys_cue(at_s):
             return []
+        if not is_line or self._leader.last:
+            return self._say(beat)
         return [self._programme.left(beat.t, beat.at), *self._say(beat)]
 
     def _ends_pin(self, beat: Beat, last: Beat | None) -> bool:
@@ -215,30 +276,51 @@ class SetlistFollower(Follower):
     def _cue(self, now_s: float, name: str, song: int) -> list[Event]:
         """``next`` and ``song`` take effect on the coming downbeat, or in a fermata at once."""
         programme = self._programme
-        if name == "next" and self._songs.is_playing:
-            song, section, _ = self._cued or (programme.song, programme.section, 0)
-            self._cued = song, section + 1, 0
+        if name == "next" and not self._no_turn():
+            self._cued = self._next_section()
         elif name == "song":
             is_heard = self._songs.is_playing and not self._has_stopped and self.state == "locked"
             if is_heard and self._leader.last and song == programme.song:
+                if programme.chosen != song:
+                    self._cued = None
+                    programme.unpick()
+                    self._expect()
                 return []
             programme.pick(song)
             self._expect()
             if not is_heard:
+                self._sheet.pick()
                 return [programme.waiting(now_s)]
             has_begun = (
                 not programme.section
                 and self._said
                 and self._leader.has_tempo(song, 60 / self._said.bpm)
             )
-            self._cued = song, 0, self._song_bars if has_begun else 0
+            self._cued = Place(song, 0, self._song_bars if has_begun else 0)
         if self._led and not self._led.period_s and self._obeys_cue(now_s):
             return self._lead(now_s)
         return []
 
+    def _next_section(self) -> Place:
+        song, section, _ = self._cued or Place(self._programme.song, self._programme.section)
+        return Place(song, section + 1)
+
+    def _no_turn(self) -> str | None:
+        if not self._songs.is_playing:
+            return "no song is playing, so there is no next section: count in first"
+        if not self._programme.has_section(*self._next_section()[:2]):
+            return "there is no section after this one: pick the next song"
+        return None
+
     def _obeys_cue(self, at_s: float) -> bool:
+        """A turn ends a hold, and any other correction of the beat."""
         cued, self._cued = self._cued, None
-        return cued is not None and self._leader.cue(at_s, *cued)
+        if cued is None or not self._leader.cue(at_s, *cued):
+            return False
+        if self._is_overruled:
+            self.time.announcer.release()
+        self._sheet.play_on()
+        return True
 
     def _song_for(self, now_s: float, song: int, section: int) -> list[Event]:
         """A song begins if none is playing, or if the band goes straight on into another."""
@@ -257,12 +339,13 @@ class SetlistFollower(Follower):
     def _start_song(self, now_s: float, counted_s: float | None = None) -> SongEvent:
         start, song = super()._start_song(now_s, counted_s), self._leader.song
         self._began_s, self._song_bars = start.at, 0
-        return replace(start, name=self._programme.name_of(song)) if song else start
+        return replace(start, name=self._programme.name_of(song), song=song) if song else start
 
     def _close_song(self, now_s: float) -> list[Event]:
         (end,) = super()._end_song(now_s)
         assert isinstance(end, SongEvent)
-        end = replace(end, name=self._programme.name) if self._programme.is_played else end
+        if self._programme.is_played:
+            end = replace(end, name=self._programme.name, song=self._programme.song)
         self._programme.end_song()
         self._hand_back()
         self._cued = None
@@ -272,7 +355,7 @@ class SetlistFollower(Follower):
     def _end_song(self, now_s: float) -> list[Event]:
         events = self._close_song(now_s)
         self._leader.forget()
-        return [*events, self.waiting(now_s)]
+        return [*events, self._programme.waiting(now_s)]
 
     def _songs_of(self, now_s: float) -> list[Event]:
         """The ear may have no beat in a song that leads, so only its sense of an end counts."""

@@ -26,7 +26,7 @@ from rtmeter.tracking.samples import (
     check_samplerate,
     warm_up_clicks,
 )
-from rtmeter.tracking.setlist_follower import SetlistFollower
+from rtmeter.tracking.setlist_follower import Bookmark, SetlistFollower
 
 
 class Tracker:
@@ -57,7 +57,7 @@ class Tracker:
         self._pending: list[Event] = [StartEvent(self._samplerate, rtmeter.__version__)]
         if setlist:
             follower = SetlistFollower(config, setlist, lambda: self._observer.flux)
-            self._pending.append(follower.waiting(0.0))
+            self._pending += follower.open()
         self._follower = follower if setlist else Follower(config)
         self._filled = 0
         self._inlet = self._observer.hop(1)  # the hop, in the shape of the caller's blocks
@@ -134,6 +134,7 @@ class Snapshot:
     is_held: bool
     is_pinned: bool
     nudge_ms: float
+    bookmark: Bookmark | None = None
 
 
 def snapshot(tracker: Tracker) -> Snapshot:
@@ -147,6 +148,7 @@ def snapshot(tracker: Tracker) -> Snapshot:
         is_held=announcer.is_held,
         is_pinned=announcer.is_pinned,
         nudge_ms=1000 * announcer.nudge_s,
+        bookmark=follower.bookmark if isinstance(follower, SetlistFollower) else None,
     )
 
 

@@ -89,6 +89,8 @@ class CueSheet:
             return
         if self._place is None or place[:2] != self._place[:2]:
             yield from self._prepare(now_s, early_s, place)
+        elif self._prepared:  # a performer has taken a turn back
+            yield from self._undo(now_s, place)
         yield from self._tell(now_s, line_s, *self._gear_at(place))
 
     def ends_with(self, place: Place) -> bool:
@@ -99,12 +101,12 @@ class CueSheet:
 
     def end(self, now_s: float, line_s: float) -> Iterator[Event]:
         """The written ending is at ``line_s``."""
-        self._bars_past_end = 0
+        self._bars_past_end = self._bars_past_end or 0
         yield from self._tell(now_s, line_s, "stop")
 
-    def pick(self, now_s: float, song: int) -> Iterator[Event]:
-        """A performer has put a song up next."""
-        return self._call(now_s, now_s, song)
+    def pick(self) -> None:
+        """A performer puts a song up next. Its cues go even if they have gone before."""
+        self._called = self._last_song = None
 
     def play_on(self) -> None:
         """A performer has said where the band is, so no ending stands."""
@@ -132,7 +134,7 @@ class CueSheet:
         chart, self._called, self._prepared = self._charts[song - 1], song, None
         if (preset := chart.preset) != self.preset:
             self.preset = preset
-            yield PresetEvent(now_s, preset.name, preset.clock) if preset else PresetEvent(now_s, None)
+            yield PresetEvent(now_s, preset and preset.name, preset.clock if preset else ())
         self._patches |= _patches(None, chart.cues)
         yield from self._send(now_s, at_s, song, None, chart.cues)
 
@@ -153,7 +155,7 @@ class CueSheet:
             on_line = [cue for cue in section.cues if not cue.is_early]
             yield from self._send(now_s, line_s, place.song, place.section, on_line)
         elif self._prepared:  # the change that was expected has not come
-            yield from self._chase(now_s, now_s, place, {})
+            yield from self._undo(now_s, place)
         self._place, self._line_s, self._prepared = place, line_s, None
         if self._called == place.song:
             self._called = None
@@ -174,6 +176,12 @@ class CueSheet:
             cues = self._charts[place.song - 1].sections[place.section].cues
             yield from self._chase(now_s, at_s, place, _patches(place.section, cues))
 
+    def _undo(self, now_s: float, place: Place) -> Iterator[Event]:
+        self._prepared = None
+        if self._called not in (None, place.song):
+            yield from self._call(now_s, now_s, place.song)
+        yield from self._chase(now_s, now_s, place, {})
+
     def _chase(self, now_s: float, at_s: float, place: Place, own: _Patches) -> Iterator[Event]:
         """A section's ``own`` patches, and any other that is in force there and not on the gear."""
         chart = self._charts[place.song - 1]
@@ -189,12 +197,13 @@ class CueSheet:
         self, now_s: float, at_s: float, song: int, section: int | None, cues: Iterable[Cue]
     ) -> Iterator[Event]:
         written = self._charts[song - 1].sections[section or 0 :][:1]
-        bars = len(written[0].cycle) if written else 1
+        bars = tuple(bar.quarters for each in written for bar in each.cycle)
         number = None if section is None else section + 1
         return (CueEvent(now_s, max(at_s, now_s), song, number, cue, bars) for cue in cues)
 
     def _gear_at(self, place: Place) -> tuple[GearAction, float | None]:
-        chart, after = self._charts[place.song - 1], self._quarters[place.song - 1][place.section + 1]
+        chart = self._charts[place.song - 1]
+        after = self._quarters[place.song - 1][place.section + 1]
         if not chart.has_gear:
             return "stop", None
         if not chart.sections[place.section].cycle:

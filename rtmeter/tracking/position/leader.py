@@ -85,6 +85,11 @@ class Leader:
         edges = self.bars[beat.bar][1].edges
         return beat.at_s - (edges[beat.index] - edges[0]) / (FRAME_HZ * beat.speed)
 
+    def bar_after(self, beat: Beat) -> int | None:
+        """The number of the bar that will follow a beat's, unless the band is likelier to stop."""
+        edges = self.locator.edges[beat.bar]
+        return next((bar for bar, chance in edges.items() if chance > _CLEAR_SHARE), None)
+
     def count_in(self, at_s: float, period_s: float, odds: Sequence[float]) -> bool:
         """Observe a count. Returns whether any song has its tempo, and so begins at that time."""
         ways = []

@@ -34,6 +34,19 @@ class Programme:
     def is_played(self) -> bool:
         return self.bars >= _PLAYED_BARS
 
+    @property
+    def chosen(self) -> int:
+        """The song that a performer has picked, or else the present one."""
+        return self.coming if self._is_picked else self.song
+
+    @property
+    def index(self) -> int:
+        """The present bar of the section, from 0."""
+        return self._index
+
+    def has_section(self, song: int, section: int) -> bool:
+        return section < len(self._charts[song - 1].sections)
+
     def name_of(self, song: int) -> str | None:
         return self._charts[song - 1].name
 
@@ -57,6 +70,11 @@ class Programme:
         self.coming, self._is_picked = song, True
         if not self.bars:
             self.song = song
+
+    def unpick(self) -> None:
+        """The present song goes on after all."""
+        self.coming = self.song % len(self._charts) + 1 if self.is_played else self.song
+        self._is_picked = False
 
     def follow(self, song: int, bar: Bar) -> bool:
         """Count a bar. Returns whether it changes what is to be expected."""
