@@ -72,3 +72,8 @@ def pick_by_name(wanted: str, names: Sequence[str], kind: str) -> int:
 
 def _listed(names: Sequence[str]) -> str:
     return ", ".join(f"'{name}'" for name in dict.fromkeys(names))
+
+
+def called(kind: str, number: int, name: object) -> str:
+    """As ``song 2 (Closer)``."""
+    return f"{kind} {number}" + (f" ({name})" if isinstance(name, str) else "")

@@ -1,5 +1,6 @@
 """Metres and modulations in a musician's words."""
 
+from rtmeter.configuration.charts import Bookmark
 from rtmeter.events import ChartEvent, Meter, ModulationEvent, SongEvent
 from rtmeter.signature import Signature
 from rtmeter.tracking.metre.classes import same_rate
@@ -47,15 +48,30 @@ def describe_levels(meter: Meter) -> str:
 
 
 def describe_song(event: SongEvent) -> str:
-    return f"song {event.number}" + (f": {event.name}" if event.name else "")
+    return f"song {event.song or event.number}" + (f": {event.name}" if event.name else "")
 
 
 def describe_place(chart: ChartEvent) -> str:
     """As ``Opener, verse, bar 7``."""
+    return "".join(place_in_parts(chart))
+
+
+def place_in_parts(chart: ChartEvent) -> tuple[str, str, str]:
+    """The song, the section and the bar, for a view that may have to shorten a name."""
     song = chart.name or f"song {chart.song}"
     if chart.state != "followed":
-        return f"next: {song}" if chart.state == "waiting" else f"off the chart of {song}"
-    return f"{song}, {chart.section_name or f'section {chart.section}'}, bar {chart.bar}"
+        return f"next: {song}" if chart.state == "waiting" else f"off the chart of {song}", "", ""
+    return song, f", {chart.section_name or f'section {chart.section}'}", f", bar {chart.bar}"
+
+
+def describe_turn(bookmark: Bookmark, chart: ChartEvent) -> str:
+    """A turn that waits, as ``next bar: bridge``. Empty if there is none."""
+    if not (turn := bookmark.turn):
+        return ""
+    song = bookmark.setlist.songs[turn.song - 1]
+    if turn.section and turn.song == chart.song:
+        return f"next bar: {song.sections[turn.section].name or f'section {turn.section + 1}'}"
+    return f"next bar: song {turn.song}" + (f", {song.name}" if song.name else "")
 
 
 def describe_countdown(chart: ChartEvent) -> str:

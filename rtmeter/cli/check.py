@@ -15,7 +15,7 @@ from rtmeter.cli.saving import Saver
 from rtmeter.configuration.charts import Chart
 from rtmeter.configuration.controls import MOST_SONGS
 from rtmeter.errors import RtmeterError
-from rtmeter.text import printable, say
+from rtmeter.text import called, printable, say
 from rtmeter.wording import clock_time
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ def check_songs(songs: "list[Song]", only: int | None, out: Path | None, *, over
     """Learn the songs, and report on each. The status is 1 if anything is wrong."""
     from rtmeter.setlists.loader import learn_setlist
     from rtmeter.setlists.proofs import misfits
-    from rtmeter.setlists.toml_charts import Song, called
+    from rtmeter.setlists.toml_charts import Song
 
     wanted = [s if only in (None, n) else Song(s.chart) for n, s in enumerate(songs, 1)]
     setlist, problems = learn_setlist(wanted, time_progress)

@@ -52,12 +52,13 @@ def run(args: argparse.Namespace) -> int:
         )
     config = stage_config(args)
     findings = _shown([_check_kernels()])
+    setlist = None
     if args.setlist:
         setlist, problems = open_setlist(args.setlist)
         faults = (Finding.of_error("setlist", RtmeterError(problem)) for problem in problems)
         findings += _shown([Finding("setlist", f"songs: {len(setlist.songs)}"), *faults])
     findings += _shown(_check_input(args, config))
-    findings += _shown(check_gear(args, config))
+    findings += _shown(check_gear(args, config, setlist))
     wrong = sum(finding.cure is not None for finding in findings)
     print(f"\n{wrong} to mend" if wrong else "\nAll is well")
     return 1 if wrong else 0

@@ -9,18 +9,22 @@ from contextlib import closing
 from functools import partial
 from pathlib import Path
 
+from rtmeter.cli.cue_checks import stray_cues
+from rtmeter.cli.options import config_for
 from rtmeter.cli.show import midi_requests
 from rtmeter.configuration import Config
+from rtmeter.configuration.charts import Setlist
 from rtmeter.controls.osc import OscControls
 from rtmeter.errors import RtmeterError
 from rtmeter.live.control_queue import ControlQueue
+from rtmeter.live.output import Outlet
 from rtmeter.live.sound_check import Finding
 from rtmeter.live.status import Status
 from rtmeter.outputs.link import describe_peers
 from rtmeter.outputs.link_session import LinkSession
 from rtmeter.outputs.log import is_log, must_make_way
 from rtmeter.outputs.midi_process import KeptPort, PortRequest
-from rtmeter.outputs.osc import OscTarget
+from rtmeter.outputs.osc_target import OscTarget
 from rtmeter.outputs.recording import is_recording
 from rtmeter.text import reason
 
@@ -32,21 +36,25 @@ _Check = Callable[[], str]
 """Says what it found, or raises RtmeterError."""
 
 
-def check_gear(args: argparse.Namespace, config: Config) -> list[Finding]:
-    findings = []
-    for topic, check in _checks(args, config):
+def check_gear(args: argparse.Namespace, config: Config, setlist: Setlist | None) -> list[Finding]:
+    findings, outlets = [], list[Outlet]()
+    for topic, check in _checks(args, config, outlets):
         try:
             findings.append(Finding(topic, check()))
         except RtmeterError as error:
             findings.append(Finding.of_error(topic, error))
-    return findings
+    strays = stray_cues(setlist, outlets) if setlist else []
+    return findings + [Finding.of_error("cues", RtmeterError(stray.words)) for stray in strays]
 
 
-def _checks(args: argparse.Namespace, config: Config) -> Iterator[tuple[str, _Check]]:
-    for address in dict(args.osc):
-        yield "OSC", partial(_osc, *address)
-    for request, _ in midi_requests(args):
-        yield "MIDI", partial(_midi, request, config)
+def _checks(
+    args: argparse.Namespace, config: Config, outlets: list[Outlet]
+) -> Iterator[tuple[str, _Check]]:
+    """Those of MIDI and OSC outputs add them to ``outlets``."""
+    for address, options in dict(args.osc).items():
+        yield "OSC", partial(_osc, *address, config_for(config, "osc", options), outlets)
+    for request, options in midi_requests(args):
+        yield "MIDI", partial(_midi, request, config_for(config, "midi", options), outlets)
     if args.link is not None:
         yield "Link", partial(_link, config)
     if args.log not in (None, "-"):
@@ -58,12 +66,13 @@ def _checks(args: argparse.Namespace, config: Config) -> Iterator[tuple[str, _Ch
     if args.osc_listen:
         yield "OSC in", partial(_osc_in, args.osc_listen[0], args.osc_listen[1], config)
     for name in dict.fromkeys(args.midi_in):
-        yield "MIDI in", partial(_midi, PortRequest(name, args.midi_api, is_input=True), config)
+        yield "MIDI in", partial(_midi, PortRequest(name, args.midi_api, is_input=True), config, [])
 
 
-def _osc(host: str, port: int) -> str:
+def _osc(host: str, port: int, config: Config, outlets: list[Outlet]) -> str:
     """Only a second message can learn that the first was refused."""
     with closing(OscTarget(host, port)) as target:
+        outlets.append(Outlet("OSC", config.osc.name, target.name))
         try:
             target.send("/rtmeter/state", "silent", 0.0)
             time.sleep(_REFUSAL_S)
@@ -76,8 +85,9 @@ def _osc(host: str, port: int) -> str:
     return f"{target.name} did not refuse a message"
 
 
-def _midi(request: PortRequest, config: Config) -> str:
+def _midi(request: PortRequest, config: Config, outlets: list[Outlet]) -> str:
     with closing(KeptPort(request, config.faults)) as port:
+        outlets.append(Outlet("MIDI", config.midi.name, port.name))
         return f"{port.name} opens"
 
 

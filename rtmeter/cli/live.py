@@ -10,6 +10,7 @@ from functools import partial
 from importlib import import_module
 from pathlib import Path
 
+from rtmeter.cli.cue_checks import check_cues
 from rtmeter.cli.main import UsageError
 from rtmeter.cli.options import (
     add_channels_argument,
@@ -91,6 +92,7 @@ def run(args: argparse.Namespace) -> int:
         channels, config = channels_from(args, source, config)
         # JACK gives the name "rtmeter" to the first client, and patches know the outputs by it.
         gear = open_gear(args, config, opened, expect_echo)
+        check_cues(setlist, [output.outlet for output in gear if output.outlet], config)
         notes += open_notes(args, source, config, opened)
         tracker = new_tracker(source.samplerate, config, setlist)
         show = Show(

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rtmeter.cli.batch import Dump, plan_jobs, run_jobs
+from rtmeter.cli.cue_checks import check_mode
 from rtmeter.cli.main import UsageError
 from rtmeter.cli.options import (
     add_channels_argument,
@@ -78,6 +79,8 @@ def run(args: argparse.Namespace) -> int:
         raise UsageError("--channels are those of audio: for notes, set notes.ignored_channels")
     controls = read_controls(args.controls) if args.controls else ()
     config = config_from(args)
+    if args.midi_dump:
+        check_mode(config.midi, has_setlist=bool(args.setlist))
     analysis = partial(
         track_file,
         config=config,

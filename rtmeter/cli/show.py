@@ -11,6 +11,7 @@ from pathlib import Path
 
 from rich.console import Console
 
+from rtmeter.cli.cue_checks import check_mode
 from rtmeter.cli.main import UsageError
 from rtmeter.cli.options import (
     add_config_arguments,
@@ -36,7 +37,8 @@ from rtmeter.outputs.log import LogOutput
 from rtmeter.outputs.midi_clock import MidiClockOutput
 from rtmeter.outputs.midi_ports import API_NAMES
 from rtmeter.outputs.midi_process import KeptPort, PortRequest
-from rtmeter.outputs.osc import OscOutput, OscTarget
+from rtmeter.outputs.osc import OscOutput
+from rtmeter.outputs.osc_target import OscTarget
 from rtmeter.outputs.plain import NoticeOutput, PlainView
 from rtmeter.outputs.recording import RecordingOutput
 from rtmeter.text import say
@@ -130,7 +132,8 @@ def stage_config(args: argparse.Namespace) -> Config:
     for _, options in args.osc:
         config_for(config, "osc", options)
     for _, options in midi_requests(args):
-        config_for(config, "midi", options)
+        midi = config_for(config, "midi", options).midi
+        check_mode(midi, has_setlist=bool(getattr(args, "setlist", None)))
     for _, options in notes:
         config_for(config, "notes", options)
     return config_for(config, "link", args.link or ())

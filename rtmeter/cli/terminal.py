@@ -23,6 +23,7 @@ from rtmeter.wording import (
     describe_levels,
     describe_modulation,
     describe_place,
+    describe_turn,
     signature,
 )
 
@@ -83,7 +84,8 @@ class TerminalView(Output):
 
     def picture(self) -> Table:
         timeline = self._timeline if self._timeline and self._timeline.is_heard else None
-        meter = self._stage.meter if timeline and self._stage.meter.bpm else None
+        has_meter = timeline and self._stage.meter.bpm
+        meter = self._stage.meter_in(timeline.beats_per_bar) if timeline and has_meter else None
         rows = [
             ("input", Text(printable(self._status.input_name))),
             ("level", self._level()),
@@ -126,7 +128,9 @@ class TerminalView(Output):
             return []
         place = Text(printable(describe_place(chart)), "yellow" if chart.state == "left" else "")
         style = "bold black on yellow" if chart.bars_left == 1 else "bold"
-        return [("chart", place), ("coming", Text(printable(describe_countdown(chart)), style))]
+        bookmark = self._status.bookmark
+        coming = (bookmark and describe_turn(bookmark, chart)) or describe_countdown(chart)
+        return [("chart", place), ("coming", Text(printable(coming), style))]
 
     def _corrections(self) -> Text:
         status, typed = self._status, self._keypad and self._keypad.typed

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from itertools import accumulate
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from rtmeter.configuration.song_presets import SongPreset
 from rtmeter.cue import Cue
@@ -122,3 +122,24 @@ class Setlist:
     """Get one from ``load_setlist``, and give it to a ``Tracker``."""
 
     songs: tuple[Chart, ...]
+
+
+class Place(NamedTuple):
+    """Bar ``index`` of a ``section``, both from 0, in a ``song`` that counts from 1."""
+
+    song: int
+    section: int
+    index: int = 0  # type: ignore[assignment]
+
+
+@dataclass(frozen=True, slots=True)
+class Bookmark:
+    """For views: the ``song`` that is playing or picked, and a ``turn`` that waits for its bar."""
+
+    setlist: Setlist
+    song: int
+    turn: Place | None = None
+    is_led: bool = False
+    """Whether the beats are the chart's."""
+    no_turn: str | None = None
+    """Why ``next`` can do nothing now."""

@@ -7,7 +7,7 @@ from rtmeter.configuration import Config
 from rtmeter.configuration.gear import ControlSettings, MidiBinding
 from rtmeter.live.control_queue import ControlQueue
 from rtmeter.live.output import Output
-from rtmeter.outputs.midi_notes import NOTE_ON
+from rtmeter.outputs.midi_messages import NOTE_ON
 from rtmeter.outputs.midi_process import KeptPort, PortRequest
 
 _CONTROLLER = 0xB0

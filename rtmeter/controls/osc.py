@@ -1,7 +1,9 @@
 """Controls over OSC."""
 
+import select
 import socket
 import threading
+from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -20,6 +22,8 @@ _BUNDLE_HEAD_BYTES = 16
 _ARGUMENT_BYTES = {",": 0, ",T": 0, ",F": 0, ",i": 4, ",f": 4, ",h": 8, ",d": 8}
 _MAX_PACKET_BYTES = 4096
 _POLL_S = 0.2
+_BUFFER_BYTES = 1 << 22  # the system may allow less
+_MOST_PACKETS = 4096
 
 
 class OscControls(Output):
@@ -38,16 +42,25 @@ class OscControls(Output):
             ) from None
         self.port: int = self._socket.getsockname()[1]
         self.name = f"OSC controls on {self.port}"
-        self._socket.settimeout(_POLL_S)
+        with suppress(OSError):
+            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
+        self._socket.setblocking(False)
         threading.Thread(target=self._listen, name=self.name, daemon=True).start()
 
     def close(self) -> None:
         self._socket.close()
 
     def _listen(self) -> None:
+        """The system drops what does not fit its buffer, so emptying that comes first."""
+        packets: deque[bytes] = deque()
         while self._socket.fileno() >= 0:
-            with suppress(OSError):
-                self._take(self._socket.recv(_MAX_PACKET_BYTES))
+            with suppress(OSError, ValueError):  # there is no more, or it has been closed
+                if not packets:
+                    select.select([self._socket], [], [], _POLL_S)
+                while len(packets) < _MOST_PACKETS:
+                    packets.append(self._socket.recv(_MAX_PACKET_BYTES))
+            if packets:
+                self._take(packets.popleft())
 
     def _take(self, packet: bytes) -> None:
         try:

@@ -1,7 +1,7 @@
 """Where a performer's controls wait for the analysis thread, whichever way they came."""
 
 import threading
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from time import perf_counter
@@ -16,7 +16,7 @@ _MAX_WAITING = 256
 
 @dataclass(frozen=True, slots=True)
 class Request:
-    """A checked control, made at ``wall_s``. A relative one toggles hold, or adds to latency."""
+    """A checked control, made at ``wall_s``. A relative one toggles hold, or else adds."""
 
     name: str
     value: float | None
@@ -28,6 +28,10 @@ class Request:
             return self.value
         if self.name == "hold":
             return float(not status.is_held)
+        if self.name == "song":
+            if not (bookmark := status.bookmark):
+                return 1.0
+            return min(max(bookmark.song + (self.value or 0), 1.0), len(bookmark.setlist.songs))
         return min(max(status.latency_ms + (self.value or 0), LATENCY_MS[0]), LATENCY_MS[1])
 
 
@@ -37,7 +41,7 @@ class ControlQueue:
     def __init__(self, status: Status, settings: ControlSettings) -> None:
         self._status = status
         self._waiting: deque[Request] = deque()
-        self._counting = threading.Lock()
+        self._counting, self._queueing = threading.Lock(), threading.Lock()
         self._buttons: dict[str, tuple[str, float | None, bool]] = {
             **{name: (name, None, False) for name, limits in CONTROLS.items() if limits is None},
             "hold": ("hold", 1, True),
@@ -45,6 +49,8 @@ class ControlQueue:
             "later": ("nudge", settings.nudge_step_ms, False),
             "less_latency": ("latency", -settings.latency_step_ms, True),
             "more_latency": ("latency", settings.latency_step_ms, True),
+            "last_song": ("song", -1, True),
+            "next_song": ("song", 1, True),
         }
 
     def press(self, button: str, *, wall_s: float | None = None) -> str | None:
@@ -64,14 +70,21 @@ class ControlQueue:
     ) -> str | None:
         """Queue a control made at ``wall_s``, by default now. If it is ignored, return why."""
         try:
-            value = check_request(name, value)
+            value = value if is_relative and name == "song" else check_request(name, value)
         except RtmeterError as error:
             return self.ignore(str(error))
-        if len(self._waiting) >= _MAX_WAITING:
-            return self.ignore("controls are coming faster than they can be used: send fewer")
         wall_s = perf_counter() if wall_s is None else wall_s
-        self._waiting.append(Request(name, value, wall_s, is_relative))
+        with self._queueing:
+            self._waiting.append(Request(name, value, wall_s, is_relative))
+            if len(self._waiting) > _MAX_WAITING:
+                self._thin()
         return None
+
+    def _thin(self) -> None:
+        """A flood loses its own oldest, so it crowds out no other control, nor its own last."""
+        ((commonest, _),) = Counter(request.name for request in self._waiting).most_common(1)
+        self._waiting.remove(next(each for each in self._waiting if each.name == commonest))
+        self.ignore("controls are coming faster than they can be used: send fewer")
 
     def ignore(self, why: str) -> str:
         """Count a message that is no use. Only the first is explained."""
@@ -83,5 +96,6 @@ class ControlQueue:
 
     def take(self) -> Iterator[Request]:
         """What waits now, oldest first. For the analysis thread."""
-        for _ in range(len(self._waiting)):
-            yield self._waiting.popleft()
+        with self._queueing:
+            taken, self._waiting = self._waiting, deque()
+        return iter(taken)

@@ -24,7 +24,9 @@ class Dispatcher:
             self.timeline = timeline or self.timeline
             messages: list[Message] = [event, timeline] if timeline else [event]
             if isinstance(event, Scheduled):
-                messages.append(Due(event, self._due_s(event.at) if event.at > event.t else -math.inf))
+                messages.append(
+                    Due(event, self._due_s(event.at) if event.at > event.t else -math.inf)
+                )
             for runner in self.runners:
                 runner.post(*messages)
 

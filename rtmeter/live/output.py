@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
 
 from rtmeter.events import Event, Scheduled
 from rtmeter.live.status import Status
@@ -32,6 +33,15 @@ class Audio:
 
 
 @dataclass(frozen=True, slots=True)
+class Outlet:
+    """Where cues can go: a port or target, and any ``name`` that it was given."""
+
+    kind: Literal["MIDI", "OSC"]
+    name: str
+    address: str
+
+
+@dataclass(frozen=True, slots=True)
 class Due:
     """An event, and its moment on the outputs' clock. That is -inf if the moment has come."""
 
@@ -53,6 +63,7 @@ class Output:
     """Whether views name it even while it works."""
     transport: Transport | None = None
     """That of its receiver, for views to show."""
+    outlet: Outlet | None = None
 
     @property
     def note(self) -> str:

@@ -208,11 +208,15 @@ class Show:
     def _control(
         self, tracker: "Tracker", name: str, value: float | None, at_s: float
     ) -> list[Event]:
+        status = self.status
+        why = status.bookmark.no_turn if status.bookmark and name == "next" else None
         try:
-            return tracker.control(name, value, at_s=at_s)
+            if not why:
+                return tracker.control(name, value, at_s=at_s)
         except RtmeterError as error:  # such as a song that the setlist lacks
-            self.desk.ignore(str(error))
-            return []
+            why = str(error)
+        status.refusal = status.heard_s, self.desk.ignore(why)
+        return []
 
     def _moment_of(self, request: Request) -> float:
         """When in the audio a performer acted. A pipe may keep no time, so it has bounds."""

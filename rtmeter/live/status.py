@@ -5,6 +5,7 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from rtmeter.configuration.charts import Bookmark
 from rtmeter.live.transport import Transport
 
 if TYPE_CHECKING:
@@ -31,6 +32,8 @@ class Status:
     latency_ms: float = 0.0
     tracker: "Snapshot | None" = None
     ignored_controls: int = 0
+    refusal: tuple[float, str] | None = None
+    """When in the audio the tracker last refused a control, and why."""
     faults: dict[str, str | None] = field(default_factory=dict)
     """What is now wrong with each output, by name."""
     notes: dict[str, str] = field(default_factory=dict)
@@ -55,6 +58,10 @@ class Status:
     @property
     def is_held(self) -> bool:
         return bool(self.tracker and self.tracker.is_held)
+
+    @property
+    def bookmark(self) -> Bookmark | None:
+        return self.tracker.bookmark if self.tracker else None
 
     @property
     def nudge_ms(self) -> float:

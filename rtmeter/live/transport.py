@@ -75,16 +75,16 @@ class Transport:
                 self._count(event)
             case SongEvent(action="start") if self._mode == "songs":
                 if event.at > event.t:  # a count-in tells where the downbeat is
-                    self._halt()
+                    self.halt()
                     self._was_told_downbeat = True
                 self.is_wanted = self._needs_proof = True
                 self._beat, self._sure_beats = None, 0.0
             case SongEvent(action="start") if self._mode == "once":
                 self.is_wanted = True
             case SongEvent(action="end") if self._mode == "songs":
-                self._halt()
+                self.halt()
             case ControlEvent(control="stop"):
-                self._halt()
+                self.halt()
                 self.owes_stop = True  # even if it was started by its own button
             case ControlEvent(control="start"):
                 self.is_wanted, self._needs_proof, self.is_resting = True, False, False
@@ -99,7 +99,7 @@ class Transport:
             case "wait" | "stop", "songs":
                 self._rest()
             case "stop", "manual":
-                self._halt()
+                self.halt()
 
     def change_pattern(self, bars_quarters: tuple[float, ...]) -> None:
         """The receiver has been told to play these bars, once its present pattern is over."""
@@ -140,6 +140,12 @@ class Transport:
         """The receiver has missed messages, and must begin again."""
         self.is_running = False
 
+    def halt(self) -> None:
+        """The receiver is to stay stopped until it is asked for again."""
+        self.owes_stop |= self._was_started
+        self.is_wanted = self.is_running = self._was_started = False
+        self._was_told_downbeat = self._owes_downbeat = False
+
     def _rest(self) -> None:
         """It comes back with the band, and needs no proof of the count for that."""
         self.owes_stop |= self._was_started
@@ -157,11 +163,6 @@ class Transport:
     def _divides(self, bar_pulses: float) -> bool:
         """Whether the pattern is some bars of this length. Half a bar of 4/4 is not one."""
         return bar_pulses > 2 * PULSES_PER_BEAT and self.pattern_pulses % bar_pulses == 0
-
-    def _halt(self) -> None:
-        self.owes_stop |= self._was_started
-        self.is_wanted = self.is_running = self._was_started = False
-        self._was_told_downbeat = self._owes_downbeat = False
 
     def _count(self, beat: BeatEvent) -> None:
         last, self._beat = self._beat, beat

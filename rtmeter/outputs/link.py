@@ -5,17 +5,28 @@ from dataclasses import replace
 
 from rtmeter.configuration.gear import LinkSettings
 from rtmeter.configuration.sections import ClockSettings
-from rtmeter.events import BeatEvent, ControlEvent, Event, SongEvent
+from rtmeter.events import (
+    BeatEvent,
+    ControlEvent,
+    Event,
+    GearEvent,
+    PresetEvent,
+    Scheduled,
+    SongEvent,
+)
 from rtmeter.live.clock import PULSES_PER_BEAT, Gearing
 from rtmeter.live.flywheel import Flywheel
 from rtmeter.live.gears import Gears
 from rtmeter.live.output import Output
+from rtmeter.live.rests import Rests
 from rtmeter.live.timeline import Timeline
 from rtmeter.live.transport import Transport
 from rtmeter.outputs.link_session import LinkSession
 from rtmeter.outputs.link_steering import Aim, Release, Stop
 
 _STEER_S = 0.1
+# Peers must have a stop before the bar line, or they play its first note.
+_STOP_MARGIN_S = 0.06
 # A downbeat that has just gone by can still be the start: peers then join it a little way in.
 _LATE_BEATS = 0.1
 
@@ -31,6 +42,9 @@ class LinkOutput(Output):
         self._flywheel = Flywheel(clock)
         self._gears = Gears(settings.mode, settings.pivot_wait_s)
         self._transport = Transport(clock, mode=settings.transport)
+        self._rests = Rests(self._transport)
+        self._stops = session.stops
+        self._is_asked_again = False  # for the sake of a peer that has joined late
         self._grid: tuple[Timeline, Gearing] | None = None
         self._led_bpm: float | None = None
         self._is_between_songs = True
@@ -42,6 +56,10 @@ class LinkOutput(Output):
         return describe_peers(self._session.peers)
 
     def handle(self, event: Event) -> None:
+        if isinstance(event, Scheduled | PresetEvent):
+            return
+        self._heed_peers()
+        self._rests.handle(event)
         self._gears.handle(event)
         self._flywheel.handle(event)
         self._transport.handle(event)
@@ -52,11 +70,17 @@ class LinkOutput(Output):
             case ControlEvent(control="downbeat" | "tap" | "half" | "double" | "bpm"):
                 self._was_corrected = True
             case ControlEvent(control="start"):
-                self._is_between_songs = False
+                self._is_between_songs, self._is_asked_again = False, self._transport.is_running
             case BeatEvent():
                 self._obeys, self._was_corrected = self._was_corrected, False
 
+    def schedule(self, event: Scheduled, due_s: float) -> None:
+        if isinstance(event, GearEvent):
+            self._rests.schedule(event, due_s - _STOP_MARGIN_S)
+
     def advance(self, timeline: Timeline | None, now_s: float) -> float:
+        self._heed_peers()
+        rest_s = self._rests.advance(now_s)
         try:
             if self._transport.owes_stop:
                 self._session.send(Stop())
@@ -68,7 +92,7 @@ class LinkOutput(Output):
         except OSError:
             self._transport.lose()
             raise
-        return now_s + _STEER_S
+        return min(now_s + _STEER_S, rest_s)
 
     def check(self) -> None:
         self._session.check()
@@ -80,6 +104,13 @@ class LinkOutput(Output):
                 self._session.send(Stop())
         finally:
             self._session.close()
+
+    def _heed_peers(self) -> None:
+        """Any peer may stop the session. That holds until ``start``, or the next song."""
+        if self._stops != (stops := self._session.stops):
+            self._stops, self._has_started = stops, False
+            self._transport.halt()
+            self._transport.owes_stop = False
 
     def _lead(self, latest: Timeline, now_s: float) -> None:
         fitting = self._gears.gearing
@@ -110,6 +141,9 @@ class LinkOutput(Output):
             if starts or (self._owes_bar_one and sure_beats >= self._clock.start_beats):
                 self._owes_bar_one, self._has_started = False, self._has_started or starts
                 return replace(aim, is_bar_one=True, starts=starts)
+            if self._is_asked_again:
+                self._is_asked_again = False
+                return replace(aim, starts=transport.is_running)
         if self._owes_bar_one:
             return aim
         return replace(

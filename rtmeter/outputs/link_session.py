@@ -7,7 +7,7 @@ from rtmeter.configuration.gear import LinkSettings
 from rtmeter.configuration.sections import FaultSettings
 from rtmeter.drivers import Keeper, Report
 from rtmeter.errors import RtmeterError
-from rtmeter.outputs.link_steering import Order, steer
+from rtmeter.outputs.link_steering import Aim, Order, Stop, steer
 
 # Of a session that has no other peer, until the band plays.
 _FIRST_BPM = 120.0
@@ -21,7 +21,9 @@ class LinkSession:
 
     def __init__(self, settings: LinkSettings, faults: FaultSettings) -> None:
         self.peers = 0
-        self._keeper = Keeper(partial(_Peer, settings), self._count_peers, faults)
+        self.stops = 0
+        """How many times a peer has stopped the session."""
+        self._keeper = Keeper(partial(_Peer, settings), self._note, faults)
 
     def send(self, order: Order) -> None:
         self._keeper.send(order)
@@ -33,12 +35,13 @@ class LinkSession:
     def close(self) -> None:
         self._keeper.close()
 
-    def _count_peers(self, peers: int) -> None:
-        self.peers = peers
+    def _note(self, news: tuple[int, bool]) -> None:
+        self.peers, was_stopped = news
+        self.stops += was_stopped
 
 
 class _Peer:
-    """The driver."""
+    """The driver. If the show is killed, it outlives it, and stops the peers that it started."""
 
     facts = None
 
@@ -51,6 +54,7 @@ class _Peer:
                 'run pip install ".[link]"'
             ) from None
         self._settings, self._report = settings, report
+        self._has_started = False
         self._link = Link(_FIRST_BPM)
         self._link.startStopSyncEnabled = True
         self._link.enabled = True
@@ -59,11 +63,17 @@ class _Peer:
         state = self._link.captureAppSessionState()
         steer(state, order, self._settings, *self._now())
         self._link.commitAppSessionState(state)
+        if isinstance(order, Stop) or (isinstance(order, Aim) and order.starts):
+            self._has_started = isinstance(order, Aim)
 
     def check(self) -> None:
-        self._report(self._link.numPeers())
+        was_stopped = self._has_started and not self._link.captureAppSessionState().isPlaying()
+        self._has_started &= not was_stopped
+        self._report((self._link.numPeers(), was_stopped))
 
     def close(self) -> None:
+        if self._has_started:
+            self.take(Stop())
         sleep(_LINGER_S)
         self._link.enabled = False
 

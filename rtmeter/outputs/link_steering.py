@@ -45,6 +45,7 @@ class Aim:
     is_bar_one: bool = False
     """Whether the downbeat must begin a quantum, and not only a bar."""
     starts: bool = False
+    """Whether the peers are told to start. One that plays already takes no notice."""
 
 
 @dataclass(frozen=True, slots=True)

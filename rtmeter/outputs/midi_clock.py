@@ -12,20 +12,15 @@ from rtmeter.events import CueEvent, Event, GearEvent, ModulationEvent, PresetEv
 from rtmeter.live.clock import PULSES_PER_BEAT, PULSES_PER_SIXTEENTH, Gearing, PulseClock
 from rtmeter.live.flywheel import Flywheel
 from rtmeter.live.gears import Gears
-from rtmeter.live.output import Output
+from rtmeter.live.output import Outlet, Output
 from rtmeter.live.rests import Rests
 from rtmeter.live.score import ScoreTransport
 from rtmeter.live.timeline import Timeline
 from rtmeter.live.transport import SONG_PULSES, Transport
 from rtmeter.outputs.midi_cues import MidiCues
+from rtmeter.outputs.midi_messages import CLOCK, CONTINUE, SONG_POSITION, START, STOP
 from rtmeter.outputs.midi_notes import MidiNotes
 from rtmeter.outputs.midi_ports import MidiPort
-
-SONG_POSITION = 0xF2
-CLOCK = 0xF8
-START = 0xFA
-CONTINUE = 0xFB
-STOP = 0xFC
 
 
 class MidiClockOutput(Output):
@@ -40,6 +35,7 @@ class MidiClockOutput(Output):
     ) -> None:
         self._midi = midi = midi or load_config().midi
         self.name = f"MIDI {port.name}"
+        self.outlet = Outlet("MIDI", midi.name, port.name)
         self.early_s = midi.latency_ms / 1000
         self._port, self._usual = port, settings
         self._pulses = PulseClock(settings)
@@ -178,7 +174,10 @@ class MidiClockOutput(Output):
             return
         timeline, pulses, band, pulse_s = self._timeline, self._pulses, None, 0.0
         if timeline and timeline.is_heard and timeline.song_quarters is not None:
-            origin, pulse_s = round(timeline.song_quarters * PULSES_PER_BEAT), pulses.interval_s(timeline)
+            origin, pulse_s = (
+                round(timeline.song_quarters * PULSES_PER_BEAT),
+                pulses.interval_s(timeline),
+            )
             band = origin + (pulses.due_s(timeline, now_s) - timeline.origin_s) / pulse_s
         while order := score.steer(now_s, band, pulse_s):
             if order == "locate":

@@ -6,11 +6,9 @@ from rtmeter.configuration.gear import MidiSettings
 from rtmeter.cue import Cue
 from rtmeter.events import CueEvent
 from rtmeter.live.agenda import Agenda
+from rtmeter.outputs.midi_messages import CONTROLLER, PROGRAM
 from rtmeter.outputs.midi_notes import MidiNotes
 from rtmeter.outputs.midi_ports import MidiPort
-
-CONTROLLER = 0xB0
-PROGRAM = 0xC0
 
 
 class MidiCues:

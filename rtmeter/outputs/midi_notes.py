@@ -7,10 +7,8 @@ from rtmeter.configuration.sections import ClockSettings
 from rtmeter.events import Event, ModulationEvent
 from rtmeter.live.clock import BeatClock
 from rtmeter.live.timeline import Timeline
+from rtmeter.outputs.midi_messages import NOTE_OFF, NOTE_ON
 from rtmeter.outputs.midi_ports import MidiPort
-
-NOTE_OFF = 0x80
-NOTE_ON = 0x90
 
 
 class MidiNotes:

@@ -1,87 +1,44 @@
-"""Open Sound Control over UDP."""
+"""What an OSC receiver is sent, and when."""
 
-import errno
 import math
-import socket
-from contextlib import suppress
-
-from pythonosc.osc_message_builder import OscMessageBuilder
+from dataclasses import replace
 
 from rtmeter.configuration import load_config
 from rtmeter.configuration.gear import OscSettings
 from rtmeter.configuration.sections import ClockSettings
-from rtmeter.errors import RtmeterError
 from rtmeter.events import (
     BeatEvent,
     ChartEvent,
+    ControlEvent,
+    CueEvent,
     Event,
+    GearEvent,
     Meter,
     MeterEvent,
     ModulationEvent,
+    Scheduled,
+    SectionEvent,
     SongEvent,
     State,
     StateEvent,
 )
+from rtmeter.live.agenda import Agenda
 from rtmeter.live.clock import PULSES_PER_BEAT, BeatClock
-from rtmeter.live.output import Output
+from rtmeter.live.output import Outlet, Output
+from rtmeter.live.rests import Rests
 from rtmeter.live.timeline import Timeline
 from rtmeter.live.transport import Transport
 from rtmeter.outputs.osc_routes import Argument, Router
-from rtmeter.text import reason
+from rtmeter.outputs.osc_target import OscTarget
+from rtmeter.tracking.metre.classes import same_rate
 from rtmeter.wording import signature
+
+__all__ = ["OscOutput", "OscTarget"]
 
 _STATE_INTERVAL_S = 1.0
 _TEMPO_STEP_BPM = 0.05
 # A receiver that runs on the tempo alone drifts. It has left the bar line when a sixteenth off.
 _DRIFT_PULSES = PULSES_PER_BEAT / 4
-
-
-class OscTarget:
-    """One receiver. The name is looked up once, here, so that sending never waits."""
-
-    def __init__(self, host: str, port: int) -> None:
-        self.name = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
-        try:
-            found = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)
-            # Most receivers listen on IPv4 alone.
-            family, *_, address = min(found, key=lambda item: item[0] != socket.AF_INET)
-        except (OSError, UnicodeError) as error:
-            raise RtmeterError(
-                f"cannot reach the OSC host '{host}' ({reason(error)}): give its IP address"
-            ) from None
-        self._family, self._address = family, address
-        self._socket: socket.socket | None = None
-
-    def send(self, address: str, *arguments: Argument) -> None:
-        """Raises OSError if this message could not leave, or an earlier one was refused."""
-        builder = OscMessageBuilder(address)
-        for argument in arguments:
-            builder.add_arg(argument)
-        data = builder.build().dgram
-        try:
-            self._connected().send(data)
-        except OSError as error:
-            # The error may be an earlier message's, and the network may have changed since.
-            self.close()
-            self._connected().send(data)
-            if isinstance(error, ConnectionError):
-                raise ConnectionRefusedError(errno.ECONNREFUSED, "nothing listens there") from None
-            raise
-
-    def close(self) -> None:
-        if self._socket:
-            with suppress(OSError):
-                self._socket.close()
-        self._socket = None
-
-    def _connected(self) -> socket.socket:
-        """Only a connected socket is told that its messages are refused."""
-        if self._socket is None:
-            self._socket = socket.socket(self._family, socket.SOCK_DGRAM)
-            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
-            self._socket.setblocking(False)
-            self._socket.connect(self._address)
-        return self._socket
 
 
 class OscOutput(Output):
@@ -93,14 +50,19 @@ class OscOutput(Output):
         osc = osc or load_config().osc
         self.name = f"OSC {target.name}"
         self.early_s = osc.latency_ms / 1000
-        self._target = target
+        self.outlet = Outlet("OSC", osc.name, target.name)
+        self._target, self._own_name = target, osc.name
+        self._agenda: Agenda[SectionEvent | CueEvent] = Agenda()
+        self._gear: GearEvent | None = None
+        self._gear_due_s = math.inf
         self._router = Router(osc, self._send)
         self._error: OSError | None = None
         self._phase_interval_s = 1 / osc.phase_hz if osc.phase_hz else None
         self._phase_due_s = -math.inf
         self._beats = BeatClock(settings)
         self._bars = 0
-        self._bpm = 0.0
+        self._bpm = self._latest_bpm = 0.0  # as it was last sent, and as it was last given
+        self._is_corrected = False  # a performer has changed the tempo since the last beat
         self._meter: Meter | None = None
         self._state: State = "silent"
         self._confidence = 0.0
@@ -109,12 +71,16 @@ class OscOutput(Output):
         self._chart: ChartEvent | None = None
         self._names_bars = False  # it does from a setlist, or the first uneven bar, on
         self._sync = Transport(settings, slack_pulses=_DRIFT_PULSES)
+        self._rests = Rests(self._sync)
         self._pace = 0.0, 0.0
         """The time of the last advance, and the tempo that a receiver has had since."""
 
     def handle(self, event: Event) -> None:
+        self._rests.handle(event)
         self._sync.handle(event)
         match event:
+            case ControlEvent(control="half" | "double" | "bpm"):
+                self._is_corrected = True
             case SongEvent():
                 self._song = int(event.action == "start"), int(event.number), event.name or ""
                 self._router.send("song", *self._song)
@@ -125,7 +91,7 @@ class OscOutput(Output):
                 elif event.state == "followed":  # the song may have been recognised late
                     self._song = *self._song[:2], event.name or ""
             case BeatEvent():
-                self._confidence = event.confidence
+                self._confidence, self._is_corrected = event.confidence, False
                 self._note_tempo(event.bpm * (event.sync_beats or 1))
             case StateEvent():
                 self._state = event.state
@@ -144,9 +110,19 @@ class OscOutput(Output):
                 )
                 self._note_meter(event.after)
 
+    def schedule(self, event: Scheduled, due_s: float) -> None:
+        if isinstance(event, GearEvent):
+            self._rests.schedule(event, due_s)
+            self._gear, self._gear_due_s = event, due_s
+        elif isinstance(event, SectionEvent) or self._takes(event):
+            self._agenda.add(event, due_s)
+
     def advance(self, timeline: Timeline | None, now_s: float) -> float:
         since_s, bpm = self._pace
         self._sync.play((now_s - since_s) * bpm / 60 * PULSES_PER_BEAT)
+        agenda_s = min(self._rests.advance(now_s), self._send_agenda(now_s))
+        if timeline and self._is_corrected and self._meter and self._meter.bpm:
+            timeline = _corrected(timeline, self._meter.bpm)
         if timeline and (place := self._beats.take(timeline, now_s)):
             self._send_beat(place, timeline)
         self._pace = now_s, self._bpm
@@ -155,6 +131,7 @@ class OscOutput(Output):
             self._send_state()
             self._router.send("song", *self._song)
         return min(
+            agenda_s,
             self._state_due_s,
             self._beats.due_s(timeline, now_s) if timeline else math.inf,
             self._send_phase(timeline, now_s),
@@ -177,6 +154,21 @@ class OscOutput(Output):
         except OSError as error:
             self._error = error
 
+    def _takes(self, event: CueEvent) -> bool:
+        return event.cue.osc is not None and event.cue.is_for(self._own_name, self._target.name)
+
+    def _send_agenda(self, now_s: float) -> float:
+        """A cue has its own address, so no route applies to it."""
+        for event in self._agenda.take(now_s):
+            if isinstance(event, SectionEvent):
+                self._router.send("section", event.section, event.name or "")
+            elif event.cue.osc:
+                self._send(event.cue.osc, *(event.cue.args or ()))
+        if self._gear and self._gear_due_s <= now_s:
+            self._router.send("gear", self._gear.action)
+            self._gear, self._gear_due_s = None, math.inf
+        return min(self._agenda.due_s, self._gear_due_s)
+
     def _send_phase(self, timeline: Timeline | None, now_s: float) -> float:
         interval_s = self._phase_interval_s
         if interval_s is None or timeline is None or not timeline.is_heard:
@@ -189,6 +181,7 @@ class OscOutput(Output):
         return self._phase_due_s
 
     def _note_tempo(self, bpm: float) -> None:
+        self._latest_bpm = bpm
         if abs(bpm - self._bpm) >= _TEMPO_STEP_BPM:
             self._send_tempo(bpm)
 
@@ -210,7 +203,7 @@ class OscOutput(Output):
         )
         if place == 1:
             self._router.send("bar", int(self._bars))
-            self._send_tempo(timeline.bpm * timeline.sync_beats)
+            self._send_tempo(self._latest_bpm)
             bar_beats = timeline.sync_beats * timeline.beats_per_bar
             if cue := self._sync.downbeat(PULSES_PER_BEAT * bar_beats):
                 self._router.send("sync", cue)
@@ -247,3 +240,8 @@ class OscOutput(Output):
     def _send_state(self) -> None:
         has_beat = self._state in ("locked", "coasting")
         self._router.send("state", self._state, float(self._confidence if has_beat else 0))
+
+
+def _corrected(timeline: Timeline, bpm: float) -> Timeline:
+    """Until the first beat in a performer's tempo, only the beat that was announced stands."""
+    return timeline if same_rate(bpm, timeline.bpm) else replace(timeline, bpm=bpm).lost()

@@ -15,17 +15,21 @@ class Router:
         self._settings, self._send = settings, send
         self._unstamped: list[OscRoute] = []
         self._releases_s: dict[OscRoute, float] = {}
+        self._last: dict[OscRoute, Sequence[Argument]] = {}
 
     def send(self, message: str, *arguments: Argument) -> None:
         routes = [route for route in self._settings.routes if route.message == message]
         if not routes and self._settings.unrouted:
             self._send(f"/rtmeter/{message}", *arguments)
         for route in routes:
+            values = [_scale(route, argument) for argument in _choose(route, arguments)]
+            if route.on_change and not self._has_changed(route, values):
+                continue
             if route.press_ms:
                 self._unstamped.append(route)
                 self._send_button(route, is_down=True)
-            elif chosen := _choose(route, arguments):
-                self._send(route.address, *(_scale(route, argument) for argument in chosen))
+            elif values:
+                self._send(route.address, *values)
 
     def advance(self, now_s: float) -> float:
         """Release the buttons whose time is up, and return when the next is."""
@@ -36,6 +40,13 @@ class Router:
             del self._releases_s[route]
             self._send_button(route, is_down=False)
         return min(self._releases_s.values(), default=math.inf)
+
+    def _has_changed(self, route: OscRoute, values: Sequence[Argument]) -> bool:
+        """A button is not pressed for a first message that says that there is nothing yet."""
+        last, self._last[route] = self._last.get(route), values
+        if last is None:
+            return any(values) or not route.press_ms
+        return values != last
 
     def _send_button(self, route: OscRoute, *, is_down: bool) -> None:
         value = (route.to_range or (0.0, 1.0))[is_down]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from rtmeter.events import (
+    BeatEvent,
     ChartEvent,
     ControlEvent,
     Event,
@@ -42,6 +43,7 @@ class Stage:
         self._is_told_to_stop = False
         self.state: State = "silent"
         self.meter = Meter("")
+        self._beat: BeatEvent | None = None
         self.chart: ChartEvent | None = None
 
     def handle(self, event: Event) -> None:
@@ -51,7 +53,9 @@ class Stage:
             case ChartEvent():
                 self.chart = event
                 if self._song and event.state == "followed":
-                    self._song = replace(self._song, name=event.name)
+                    self._song = replace(self._song, name=event.name, song=event.song)
+            case BeatEvent():
+                self._beat = event
             case MeterEvent():
                 self.meter = event.meter
             case ModulationEvent():
@@ -62,6 +66,14 @@ class Stage:
                 self._modulation, self._is_told_to_stop = None, False
             case ControlEvent(control="start" | "stop"):
                 self._is_told_to_stop = event.control == "stop"
+
+    def meter_in(self, beats_per_bar: int) -> Meter:
+        """That of a row of so many beats. A performer's count can outlast a change of belief."""
+        meter, beat = self.meter, self._beat
+        if meter.beats_per_bar in (None, beats_per_bar):
+            return meter
+        written = beat.signature if beat and beat.beats_per_bar == beats_per_bar else None
+        return replace(meter, beats_per_bar=beats_per_bar, signature=written)
 
     @property
     def has_beat(self) -> bool:

@@ -10,10 +10,10 @@ from rtmeter.configuration.charts import Chart, Setlist
 from rtmeter.configuration.controls import MOST_SONGS
 from rtmeter.errors import RtmeterError, within
 from rtmeter.setlists.tempo_maps import read_tempo_map
-from rtmeter.setlists.toml_charts import Song, called, read_songs
+from rtmeter.setlists.toml_charts import Song, read_songs
 from rtmeter.sources.files import rough_duration_s
 from rtmeter.symbolic.midi_files import MIDI_SUFFIXES
-from rtmeter.text import decode_text, reason
+from rtmeter.text import called, decode_text, reason
 
 MOST_HOURS, MOST_BARS = 6, 100_000
 _MOST_BYTES = 1 << 20

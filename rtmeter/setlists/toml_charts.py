@@ -16,7 +16,7 @@ from rtmeter.errors import RtmeterError, within
 from rtmeter.setlists.cues import cues_of, with_cues
 from rtmeter.setlists.signatures import checked, cycle_of
 from rtmeter.setlists.tempo_maps import read_tempo_map
-from rtmeter.text import nearest, printable
+from rtmeter.text import called, nearest, printable
 
 SETLIST_FORMAT = 1
 _EXAMPLE = '{ bars = 16, meter = "4/4", bpm = 120 }'
@@ -95,10 +95,6 @@ def _parse(text: str) -> dict[str, object]:
         raise RtmeterError(
             f"{f'song {number}: ' * bool(number)}not valid TOML ({error}): {cure}"
         ) from None
-
-
-def called(kind: str, number: int, name: object) -> str:
-    return f"{kind} {number}" + (f" ({name})" if isinstance(name, str) else "")
 
 
 def _song(number: int, table: dict[str, object], folder: Path) -> Song:

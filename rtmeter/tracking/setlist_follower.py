@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from dsp_kernels.jit import F32
 from rtmeter.configuration import Config
-from rtmeter.configuration.charts import Setlist
+from rtmeter.configuration.charts import Bookmark, Place, Setlist
 from rtmeter.events import BeatEvent, ChartEvent, Event, PresetEvent, SongEvent, State, StateEvent
 from rtmeter.signature import Signature
 from rtmeter.tracking.beat.count_in import COUNT
@@ -14,7 +14,7 @@ from rtmeter.tracking.follower import Follower
 from rtmeter.tracking.metre.belief import Belief
 from rtmeter.tracking.metre.classes import same_rate
 from rtmeter.tracking.observer import Reading
-from rtmeter.tracking.position.cue_sheet import CueSheet, Place
+from rtmeter.tracking.position.cue_sheet import CueSheet
 from rtmeter.tracking.position.hearing import Hearing
 from rtmeter.tracking.position.leader import Leader
 from rtmeter.tracking.position.locator import warm_up
@@ -28,19 +28,6 @@ from rtmeter.tracking.position.song import lines_of
 _SUREST = 0.95  # the belief takes frames to be independent, and so is too sure of itself
 _IN_STEP_S = 0.06
 _CORRECTIONS = ("tap", "bpm", "half", "double", "hold")
-
-
-@dataclass(frozen=True, slots=True)
-class Bookmark:
-    """For views: the ``song`` that is playing or picked, and a ``turn`` that waits for its bar."""
-
-    setlist: Setlist
-    song: int
-    turn: Place | None = None
-    is_led: bool = False
-    """Whether the beats are the chart's."""
-    no_turn: str | None = None
-    """Why ``next`` can do nothing now."""
 
 
 class SetlistFollower(Follower):

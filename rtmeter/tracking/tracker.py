@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 import rtmeter
 from rtmeter.configuration import Config
-from rtmeter.configuration.charts import Setlist
+from rtmeter.configuration.charts import Bookmark, Setlist
 from rtmeter.configuration.controls import check_control
 from rtmeter.configuration.loader import as_config
 from rtmeter.errors import RtmeterError
@@ -26,7 +26,7 @@ from rtmeter.tracking.samples import (
     check_samplerate,
     warm_up_clicks,
 )
-from rtmeter.tracking.setlist_follower import Bookmark, SetlistFollower
+from rtmeter.tracking.setlist_follower import SetlistFollower
 
 
 class Tracker:

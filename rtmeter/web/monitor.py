@@ -9,15 +9,18 @@ from dataclasses import asdict
 from typing import Any
 
 from rtmeter.configuration import Config
-from rtmeter.events import ChartEvent, Event, Meter, MeterEvent, ModulationEvent, StateEvent
+from rtmeter.events import Event, Meter, MeterEvent, ModulationEvent, StateEvent
 from rtmeter.live.output import Output
 from rtmeter.live.status import Status
 from rtmeter.live.timeline import Timeline
 from rtmeter.outputs.stage import Stage
 from rtmeter.text import printable
-from rtmeter.wording import describe_countdown, describe_place, in_words, reached_by, signature
+from rtmeter.web.setlist_view import SetlistView
+from rtmeter.wording import in_words, reached_by, signature
 
-PAGE_FORMAT = 1
+PAGE_FORMAT = 2
+_REFUSAL_S = 4.0
+_LONG_PARTS = ("songs", "strip")  # of a picture, which a client gets only when they change
 _COLUMN_S = 0.2
 _BRIGHTEST = 255
 _MAX_SECTIONS = 64
@@ -42,6 +45,7 @@ class Monitor(Output):
             "rates_bpm": [float(RATES_BPM[0]), float(RATES_BPM[-1])],
         }
         self._stage = Stage(status)
+        self._setlist = SetlistView(status)
         self._sections: deque[dict[str, Any]] = deque(maxlen=_MAX_SECTIONS)
         self._modulations: deque[dict[str, Any]] = deque(maxlen=config.view.modulations)
         self._columns: deque[tuple[int, str]] = deque(
@@ -54,17 +58,20 @@ class Monitor(Output):
 
     def pictures(self) -> Iterator[bytes]:
         """JSON for one client, with the metergram's columns that it lacks, until the show ends."""
-        shown, last_column = None, -1
+        shown: dict[str, Any] = {}
+        last_column = -1
         while True:
             with self._changed:
-                while self._picture is shown and not self._is_closed:
+                while (self._picture or shown) is shown and not self._is_closed:
                     self._changed.wait()
                 if self._is_closed or self._picture is None:
                     return
-                shown = self._picture
+                last, shown = shown, self._picture
                 columns = [column for column in self._columns if column[0] > last_column]
             last_column = columns[-1][0] if columns else last_column
-            yield json.dumps(shown | {"columns": columns}, separators=(",", ":")).encode()
+            stale = [key for key in _LONG_PARTS if shown[key] is last.get(key)]
+            news = {key: value for key, value in shown.items() if key not in stale}
+            yield json.dumps(news | {"columns": columns}, separators=(",", ":")).encode()
 
     def handle(self, event: Event) -> None:
         stage = self._stage
@@ -111,6 +118,12 @@ class Monitor(Output):
             }
         )
 
+    def _section_name(self, meter: Meter | None) -> str:
+        """The chart's own, or else the letter of the metre that is heard."""
+        if (chart := self._stage.chart) and chart.state == "followed":
+            return printable(chart.section_name or f"Section {chart.section}")
+        return f"Section {meter.label}" if meter and meter.bpm and meter.label else ""
+
     def _new_column(self) -> tuple[int, str] | None:
         snapshot = self._status.tracker
         if snapshot is None:
@@ -125,13 +138,19 @@ class Monitor(Output):
 
     def _paint(self, timeline: Timeline | None, now_s: float) -> dict[str, Any]:
         status, stage = self._status, self._stage
-        latest = stage.modulation
+        latest, chart = stage.modulation, stage.chart
+        meter = stage.meter_in(timeline.beats_per_bar) if timeline else stage.meter
+        refused_s, refusal = status.refusal or (-math.inf, "")
         return self._constants | {
             "t": status.heard_s,
             "state": stage.state,
             "scene": stage.scene,
             "song": stage.song,
-            "chart": stage.chart and _chart(stage.chart),
+            "section": self._section_name(meter if timeline else None),
+            "chart": chart and self._setlist.paint(chart),
+            "songs": self._setlist.songs,
+            "strip": self._setlist.strip,
+            "refusal": printable(refusal) if status.heard_s - refused_s < _REFUSAL_S else "",
             "receivers": [asdict(receiver) for receiver in stage.receivers],
             "latest": latest and _modulation(latest),
             "beat": timeline
@@ -140,7 +159,8 @@ class Monitor(Output):
                 "beats_per_bar": timeline.beats_per_bar,
                 "beats_into_bar": timeline.beats_into_bar(now_s),
                 "confidence": timeline.confidence,
-                "signature": signature(stage.meter) if stage.meter.bpm else "",
+                "signature": signature(meter) if meter.bpm else "",
+                "grouping": meter.signature and meter.signature.grouping,
             },
             "sections": list(self._sections),
             "modulations": list(self._modulations),
@@ -166,15 +186,6 @@ class Monitor(Output):
             "latency_ms": status.latency_ms,
             "ignored": status.ignored_controls,
         }
-
-
-def _chart(event: ChartEvent) -> dict[str, Any]:
-    return {
-        "song": event.song,
-        "state": "due" if event.bars_left == 1 else event.state,
-        "place": printable(describe_place(event)),
-        "countdown": printable(describe_countdown(event)),
-    }
 
 
 def _modulation(event: ModulationEvent) -> dict[str, Any]:

@@ -1,28 +1,28 @@
-"use strict";
+// Follows the show, and paints it.
 
-const FORMAT = 1;
+const FORMAT = 2;
 const SILENCE_MS = 2500;
 const RETRY_MS = 1000;
-const REFUSAL_MS = 4000;
 const FRESH_S = 10;
 const LEVEL_FLOOR_DB = -60;
-const KEYS = {
-  " ": "tap", t: "tap", d: "downbeat", h: "hold", R: "reset", "-": "half", "+": "double", "=": "double",
-  n: "next", p: "start", s: "stop", ArrowLeft: "earlier", ArrowRight: "later", "[": "less_latency", "]": "more_latency",
-};
-
 const STATES = { silent: "Silence", searching: "Listening", locked: "On the beat", coasting: "Keeping time" };
 
 const byId = (id) => document.getElementById(id);
-const columns = new Map();
+const make = (tag, textContent = "") => Object.assign(document.createElement(tag), { textContent });
 let stream = null;
 let watchdog = 0;
 let picture = null;
 let pictureMs = 0;
-let refusal = { words: "", untilMs: 0 };
 
 function write(id, text) {
   if (byId(id).textContent !== text) byId(id).textContent = text;
+}
+
+function writeParts(id, parts) {
+  parts.forEach((text, index) => {
+    const span = byId(id).children[index];
+    if (span.textContent !== text) span.textContent = text;
+  });
 }
 
 // Names reach the page only through textContent.
@@ -45,7 +45,7 @@ function connect() {
   stream.onerror = lose;
   stream.onmessage = (message) => {
     expectNews();
-    picture = JSON.parse(message.data);
+    picture = { songs: picture?.songs, strip: picture?.strip, ...JSON.parse(message.data) };
     pictureMs = performance.now();
     if (picture.format !== FORMAT) return location.reload();
     show();
@@ -70,11 +70,12 @@ function lose() {
 
 function show() {
   const { beat, input, latest, scene } = picture;
-  const label = beat?.signature && picture.sections.at(-1)?.label;
+  const song = picture.song.replace("song", "Song");
   document.body.classList.remove("offline");
   write("bpm", beat ? beat.bpm.toFixed(1) : "-");
   write("signature", beat?.signature || "-");
-  write("section", [picture.song.replace("song", "Song"), label && `Section ${label}`].filter(Boolean).join(" · "));
+  byId("signature").style.setProperty("--letters", byId("signature").textContent.length);
+  writeParts("section", [song, song && picture.section ? ` · ${picture.section}` : picture.section]);
   write("scene", scene);
   byId("scene").className = scene.replace(" ", "-");
   write("state", picture.is_held ? "Held" : STATES[picture.state]);
@@ -89,8 +90,7 @@ function show() {
   byId("latest").style.setProperty("--letters", byId("latest").textContent.length + 1);
   byId("latest").classList.toggle("fresh", Boolean(latest) && picture.t - latest.t < FRESH_S);
   list("modulations", picture.modulations.map((m) => [`${clockTime(m.at)} ${m.words}${m.notes && ` (${m.notes})`}`]));
-  list("bar", Array.from({ length: beat?.beats_per_bar ?? 0 }, (_, index) => [String(index + 1)]));
-  byId("bar").style.setProperty("--beats", beat?.beats_per_bar ?? 1);
+  showBar();
   write("nudge", signedMs(picture.nudge_ms));
   write("latency", signedMs(picture.latency_ms));
   byId("hold").setAttribute("aria-pressed", picture.is_held);
@@ -100,26 +100,15 @@ function show() {
   drawMetergram();
 }
 
-// The setlist's buttons are made when there is one.
-function showChart() {
-  const { chart } = picture;
-  const row = byId("chart");
-  row.className = chart?.state ?? "";
-  write("place", chart?.place ?? "");
-  write("countdown", chart?.countdown ?? "");
-  if (!chart || byId("next")) return;
-  const song = (step) => ({ control: "song", value: picture.chart.song + step });
-  for (const [id, textContent, request] of [
-    ["last-song", "\u2039 Song", () => song(-1)],
-    ["next-song", "Song \u203a", () => song(1)],
-    ["next", "Next section", () => ({ button: "next" })],
-  ]) {
-    row.append(Object.assign(document.createElement("button"), { id, textContent, onclick: () => send(request()) }));
-  }
+function showBar() {
+  const { beats_per_bar: length = 0, grouping } = picture.beat ?? {};
+  let sum = 0;
+  const starts = (grouping ?? []).map((beats) => (sum += beats));
+  list("bar", Array.from({ length }, (_, index) => [String(index + 1), starts.includes(index) ? "group" : ""]));
+  byId("bar").style.setProperty("--beats", length || 1);
 }
 
 function showReceivers() {
-  const make = (tag, textContent = "") => Object.assign(document.createElement(tag), { textContent });
   const parent = byId("receivers");
   const key = JSON.stringify(picture.receivers.map(({ name, state }) => [name, state]));
   if (parent.shownKey === key) return;
@@ -143,6 +132,7 @@ function showHealth() {
     ...(ignored ? [[`Ignored controls: ${ignored}`, "warning"]] : []),
   ]);
   if (performance.now() < refusal.untilMs) write("alarm", refusal.words);
+  else if (picture.refusal) write("alarm", picture.refusal);
   else if (input.is_stalled) write("alarm", `No audio from ${input.name}. The clock runs on.`);
   else write("alarm", failed ? `${failed.name}: ${failed.fault}` : "");
 }
@@ -163,104 +153,10 @@ function moveBeat() {
   byId("receivers").querySelectorAll("p").forEach((pips, index) => light(pips, picture.receivers[index]));
 }
 
-// One pixel a column and a rate, the fastest at the top.
-function strengthImage() {
-  const count = Math.ceil(picture.history_s / picture.column_s);
-  const first = Math.floor(picture.t / picture.column_s) - count + 1;
-  for (const [number, hex] of picture.columns) {
-    columns.set(number, hex.match(/../g).map((pair) => parseInt(pair, 16)).reverse());
-  }
-  for (const number of columns.keys()) if (number < first) columns.delete(number);
-  const image = new ImageData(count, columns.values().next().value?.length ?? 1);
-  for (let x = 0; x < count; x++) {
-    (columns.get(first + x) ?? columns.get(first + x - 1))?.forEach((strength, y) => {
-      const light = (strength / 255) ** 0.7;
-      image.data.set([190 * light ** 3, 225 * light ** 1.3, 255 * light ** 0.8, 255], 4 * (y * count + x));
-    });
-  }
-  const canvas = Object.assign(document.createElement("canvas"), { width: count, height: image.height });
-  canvas.getContext("2d").putImageData(image, 0, 0);
-  return canvas;
-}
-
-function drawMetergram() {
-  const canvas = byId("metergram");
-  const width = (canvas.width = Math.round(canvas.clientWidth * devicePixelRatio));
-  const height = (canvas.height = Math.round(canvas.clientHeight * devicePixelRatio));
-  const em = 0.85 * parseFloat(getComputedStyle(canvas).fontSize) * devicePixelRatio;
-  const [right, top] = [width - 3 * em, 1.5 * em];
-  const [slowest, fastest] = picture.rates_bpm;
-  const xOf = (s) => Math.max(right * (1 - (picture.t - s) / picture.history_s), 0);
-  const yOf = (bpm) => height - ((height - top) * Math.log(bpm / slowest)) / Math.log(fastest / slowest);
-  const pen = canvas.getContext("2d");
-  pen.drawImage(strengthImage(), 0, top, right, height - top);
-  pen.font = `600 ${em}px system-ui, sans-serif`;
-  pen.textBaseline = "middle";
-  picture.sections.forEach((section, index) => {
-    const next = picture.sections[index + 1];
-    const [from, to] = [xOf(section.from_s), next ? xOf(next.from_s) : width];
-    if (!section.label || to <= 0) return;
-    pen.fillStyle = `hsl(${(137 * parseInt(section.label, 36)) % 360} 45% 28%)`;
-    pen.fillRect(from, 0, to - from, top);
-    pen.fillStyle = "#fff";
-    pen.fillText(`${section.label}  ${section.signature}`, from + em / 2, top / 2);
-    if (from > 0) pen.fillRect(from, 0, 2 * devicePixelRatio, height);
-    for (const rate of section.levels.filter((bpm) => bpm >= slowest && bpm <= fastest)) {
-      pen.fillStyle = "#ffc247";
-      for (let x = from; x < Math.min(to, right); x += em) pen.fillRect(x, yOf(rate), em / 3, devicePixelRatio * 2);
-      pen.fillStyle = rate === section.bpm ? "#fff" : "#ffc247";
-      if (!next) pen.fillText(Math.round(rate), right + em / 2, Math.min(yOf(rate), height - em / 2));
-    }
-  });
-}
-
-async function send(request) {
-  let words = "The control did not reach rtmeter.";
-  try {
-    const response = await fetch(`control${location.search}`, {
-      method: "POST",
-      headers: { "Content-Type": "application/json" },
-      body: JSON.stringify(request),
-      signal: AbortSignal.timeout(SILENCE_MS),
-    });
-    if (response.ok) return;
-    words = await response.text();
-  } catch {
-    // The words above say it.
-  }
-  refusal = { words, untilMs: performance.now() + REFUSAL_MS };
-}
-
-// A finger counts as it lands, except on Reset. A click with no pointer is from the keyboard.
-for (const button of document.querySelectorAll("[data-button]")) {
-  const press = () => send({ button: button.dataset.button });
-  const isPrompt = button.id !== "reset";
-  button.onpointerdown = (event) => {
-    if (isPrompt && event.button === 0) press();
-  };
-  button.onclick = (event) => {
-    if (!isPrompt || event.detail === 0) press();
-  };
-}
-
-byId("set-bpm").onsubmit = (event) => {
-  event.preventDefault();
-  const field = byId("new-bpm");
-  send({ control: "bpm", value: Number(field.value.replace(",", ".")) || 0 });
-  field.value = "";
-  field.blur();
-};
-
-document.onkeydown = (event) => {
-  const isPlain = !(event.ctrlKey || event.metaKey || event.altKey);
-  if (!isPlain || !KEYS[event.key] || event.target === byId("new-bpm")) return;
-  event.preventDefault();
-  if (!event.repeat) send({ button: KEYS[event.key] });
-};
-
 // Browsers offer this on 127.0.0.1, but not over plain HTTP to another machine.
 const stayAwake = () => navigator.wakeLock?.request("screen").catch(() => {});
 document.onvisibilitychange = stayAwake;
 stayAwake();
+takeControls();
 connect();
 moveBeat();

@@ -69,7 +69,7 @@ class WebOutput(Monitor):
 def _page() -> bytes:
     folder = files(__package__)
     page = (folder / "page.html").read_bytes()
-    for name in ("page.css", "page.js"):
+    for name in ("page.css", "setlist.js", "metergram.js", "controls.js", "page.js"):
         page = page.replace(f"/* {name} */".encode(), (folder / name).read_bytes())
     return page
 

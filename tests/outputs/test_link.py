@@ -30,7 +30,9 @@ class Session(LinkOutput):
         self.lines = [(0.0, 1.3, 97.0)]  # from this time and beat, this tempo
         self.forces, self.cues = [], []
         self._fault, self._meddling = fault, list(meddling)
-        self.port = SimpleNamespace(send=self._send, check=self._check, close=lambda: None, peers=1)
+        self.port = SimpleNamespace(
+            send=self._send, check=self._check, close=lambda: None, peers=1, stops=0
+        )
         super().__init__(self.port, config.clock, config.link)
 
     def advance(self, timeline, now_s):

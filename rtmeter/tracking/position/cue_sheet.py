@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from rtmeter.configuration.charts import Chart
+from rtmeter.configuration.charts import Chart, Place
 from rtmeter.configuration.song_presets import SongPreset
 from rtmeter.cue import Cue
 from rtmeter.events import (
@@ -18,14 +18,6 @@ from rtmeter.events import (
 )
 
 _SAME_LINE_S = 0.1
-
-
-class Place(NamedTuple):
-    """Bar ``index`` of a ``section``, both from 0, in a ``song`` that counts from 1."""
-
-    song: int
-    section: int
-    index: int = 0
 
 
 class _Patch(NamedTuple):
@@ -161,11 +153,16 @@ class CueSheet:
             self._called = None
         self._last_song = place.song
         yield from self._tell(now_s, line_s, *self._gear_at(place))
-        if not section.cycle and self.ends_with(place):
+        if not section.cycle:
+            yield from self._pause(now_s, line_s, place)
+
+    def _pause(self, now_s: float, line_s: float, place: Place) -> Iterator[Event]:
+        """Nobody knows when a fermata will end, so gear gets what follows it at once."""
+        own, *later = self._charts[place.song - 1].sections[place.section :]
+        if self.ends_with(place):
             yield from self.end(now_s, line_s)
-        elif not (section.cycle or any(cue.is_early for cue in section.cues)):
-            if place.section + 1 < len(sections):  # nobody knows when a fermata will end
-                yield from self._prepare(now_s, line_s, Place(place.song, place.section + 1))
+        elif later and not any(cue.is_early for cue in own.cues):
+            yield from self._prepare(now_s, line_s, Place(place.song, place.section + 1))
 
     def _prepare(self, now_s: float, at_s: float, place: Place) -> Iterator[Event]:
         """What must reach the gear before a section does."""

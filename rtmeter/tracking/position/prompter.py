@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
+from rtmeter.configuration.charts import Place
 from rtmeter.events import Event
 from rtmeter.tracking.features.frame import FRAME_HZ
-from rtmeter.tracking.position.cue_sheet import CueSheet, Place
+from rtmeter.tracking.position.cue_sheet import CueSheet
 from rtmeter.tracking.position.leader import Leader
 from rtmeter.tracking.position.reading import Beat
 
