@@ -26,7 +26,8 @@ def steady_audio():
 
 
 class Rehearsal:
-    def __init__(self, *overrides):
+    def __init__(self, *overrides, setlist=None, audio=None):
+        self._audio = steady_audio() if audio is None else audio
         self.config = config = load_config(overrides=overrides)
         self._blocks = queue.SimpleQueue()
         source = BlockSource(
@@ -37,7 +38,7 @@ class Rehearsal:
             settings=config.input,
             paced=False,
         )
-        tracker = Tracker(RATE, config)
+        tracker = Tracker(RATE, config, setlist=setlist)
         self.show = Show(source, tracker.process, config, tracker=tracker, realtime=False)
         self.osc = Gear(lambda target: OscOutput(target, config.clock))
         self.midi = Gear(lambda port: MidiClockOutput(port, config.clock, config.midi))
@@ -64,7 +65,7 @@ class Rehearsal:
     def play(self, length_s):
         """Returns the beats that were logged meanwhile."""
         start_s, self.now_s = self.now_s, round(self.now_s + length_s, 3)
-        self._blocks.put(steady_audio()[round(start_s * RATE) : round(self.now_s * RATE)])
+        self._blocks.put(self._audio[round(start_s * RATE) : round(self.now_s * RATE)])
         wait_until(lambda: self._heard_s() > self.now_s - 0.06, "the analysis")
         return self.logged(BeatEvent, start_s)
 

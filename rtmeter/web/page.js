@@ -73,7 +73,7 @@ function show() {
   const song = picture.song.replace("song", "Song");
   document.body.classList.remove("offline");
   write("bpm", beat ? beat.bpm.toFixed(1) : "-");
-  write("signature", beat?.signature || "-");
+  write("signature", shortened(beat?.signature || "-"));
   byId("signature").style.setProperty("--letters", byId("signature").textContent.length);
   writeParts("section", [song, song && picture.section ? ` · ${picture.section}` : picture.section]);
   write("scene", scene);
@@ -98,6 +98,12 @@ function show() {
   showReceivers();
   showHealth();
   drawMetergram();
+}
+
+// Many groups would be too small to read. The row of beats shows them.
+function shortened(signature) {
+  const groups = signature.split("/")[0].split("+");
+  return groups.length > 3 ? `${groups.reduce((sum, group) => sum + Number(group), 0)}/${signature.split("/")[1]}` : signature;
 }
 
 function showBar() {

@@ -5,6 +5,7 @@ from contextlib import closing
 
 import pytest
 from pythonosc.osc_message_builder import build_msg
+from pythonosc.udp_client import SimpleUDPClient
 
 from rtmeter import RtmeterError
 from rtmeter.controls.osc import OscControls
@@ -86,3 +87,17 @@ def test_a_port_in_use_is_named():
         pytest.raises(RtmeterError, match=f"{first.port}.*choose a free port"),
     ):
         OscControls("127.0.0.1", first.port, new_desk()[0])
+
+
+@pytest.mark.parametrize("before", [0, 300])
+def test_a_stop_is_not_lost_in_a_burst(before):
+    desk, status = new_desk()
+    names = ["bpm"] * before + ["stop"] + ["bpm"] * (300 - before) + ["latency"]
+    with closing(OscControls("127.0.0.1", 0, desk)) as controls:
+        with SimpleUDPClient("127.0.0.1", controls.port) as client:
+            for index, name in enumerate(names):
+                client.send_message(f"/rtmeter/control/{name}", 30 + index)
+        wait_until(lambda: status.ignored_controls == len(names) - 256, "the burst", 30)
+    taken = waiting(desk, status)
+    assert ("stop", None) in taken
+    assert [value for name, value in taken if name == "bpm"][-1] >= 329

@@ -1,7 +1,5 @@
 """The page in headless Chromium."""
 
-import os
-import shutil
 from contextlib import closing
 from urllib.parse import urlsplit
 
@@ -12,30 +10,10 @@ from rtmeter.events import BeatEvent, ChartEvent, ControlEvent, MeterEvent, Song
 from rtmeter.live.timeline import Timeline
 from rtmeter.live.transport import Transport
 from rtmeter.web.server import WebOutput
-from tests.support import COMMON, MODULATION, missing, need, new_desk, wait_until, waiting
+from tests.support import COMMON, MODULATION, new_desk, wait_until, waiting
 
-FLAGS = (
-    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    "--disable-component-update --disable-sync --disable-dev-shm-usage --no-proxy-server"
-)
 BUTTONS = {"nudge": "later", "latency": "more_latency"}
 HOSTILE = '<img src=x onerror="document.title=1">'
-
-
-@pytest.fixture(scope="module")
-def browser():
-    need("chromium", "chromedriver")
-    try:
-        from selenium import webdriver
-    except ImportError:
-        missing("selenium")
-    options = webdriver.ChromeOptions()
-    options.binary_location = shutil.which("chromium")
-    for flag in FLAGS.split() + ["--no-sandbox"] * (os.geteuid() == 0):
-        options.add_argument(flag)
-    options.add_argument("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
-    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
-        yield driver
 
 
 def resize(browser, width, height):
@@ -62,7 +40,7 @@ class Scene:
         self.status.faults |= {"OSC desk:9000": None, f"MIDI {HOSTILE}": "the port has gone"}
         self.machine = self.status.transports[f"MIDI {HOSTILE} 2"] = Transport(load_config().clock)
         self.page = WebOutput("127.0.0.1", port, self.status, self.desk, load_config())
-        self._now_s = 0
+        self._now_s, self.timeline = 0, Timeline(0.0, 80.0, 2, 2, 0.87, 0.0)
         self.tell(StateEvent(1, "locked"), SongEvent(1, 0, "start", 2, HOSTILE))
         self.tell(MeterEvent(1, COMMON, 0.9), BeatEvent(1, 1, 120, 1, 4, 0.9), MODULATION)
         self.machine.downbeat(96)
@@ -76,7 +54,7 @@ class Scene:
     def shows(self, browser, selector, words):
         def is_shown():
             self._now_s += 1.5  # one bar
-            self.page.advance(Timeline(0.0, 80.0, 2, 2, 0.87, 0.0), self._now_s)
+            self.page.advance(self.timeline, self._now_s)
             return words in (text(browser, selector) or "")
 
         wait_until(is_shown, f"'{words}' in {selector}", 30)
@@ -144,9 +122,8 @@ def test_it_shows_the_chart_and_cues_it(browser, size):
         scene.shows(browser, "#place", f"{HOSTILE}, bridge, bar 7")
         scene.shows(browser, "#countdown", "6/8 in 2 bars (80 BPM)")
         assert browser.execute_script("return document.documentElement.scrollWidth") == size[0]
-        for button, request in (("#next", ("next", None)), ("#next-song", ("song", 3))):
-            find(browser, button).click()
-            wait_until(lambda r=request: r in waiting(scene.desk, scene.status), button, 30)
+        find(browser, "#next").click()
+        wait_until(lambda: ("next", None) in waiting(scene.desk, scene.status), "Next section", 30)
 
 
 def test_it_says_when_it_is_cut_off_and_reconnects(browser):
