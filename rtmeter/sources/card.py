@@ -11,7 +11,7 @@ from rtmeter.configuration.sections import InputSettings
 from rtmeter.device_names import find_again
 from rtmeter.drivers import Keeper, Report
 from rtmeter.errors import RtmeterError
-from rtmeter.sources.device import DeviceSource, find_input, list_inputs
+from rtmeter.sources.device import DeviceSource, apart_from_jack, find_input, list_inputs
 from rtmeter.sources.ring import Frames
 from rtmeter.sources.source import Source, check_channels
 
@@ -78,7 +78,7 @@ class _Capture:
         report: Report,
         own: Sequence[int] = (),
     ) -> None:
-        devices = list_inputs()
+        devices = every = list_inputs()
         if first is None:
             device = find_input(wanted, devices)
             check_channels(own, device.channels, f"'{device.name}'", "tracker.own_channels")
@@ -87,6 +87,7 @@ class _Capture:
             devices = [device for device in devices if device.host_api == first.host_api]
             device = devices[find_again(first.name, [d.name for d in devices], first.others)]
             channels, samplerate = (first.channels,), first.samplerate
+        device = apart_from_jack(device, every)
         source = DeviceSource(device, channels=channels, samplerate=samplerate, settings=settings)
         self.facts = _Facts(
             source.name,

@@ -1,5 +1,6 @@
 """Sound cards, through PortAudio."""
 
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from rtmeter.text import pick_by_name
 
 # JACK has been seen to report a latency of a whole day.
 _MAX_CREDIBLE_LATENCY_S = 0.5
+_JACK, _JACK_SERVER = "JACK Audio Connection Kit", "JACK_DEFAULT_SERVER"
 _WASAPI = "Windows WASAPI"
 # Windows lists a device under each of these, and not always by one name. The best comes first.
 _WINDOWS_APIS = (_WASAPI, "MME", "Windows DirectSound", "Windows WDM-KS")
@@ -74,6 +76,27 @@ def find_input(wanted: str | None, devices: Sequence[InputDevice]) -> InputDevic
     if on_windows := _find_on_windows(wanted, devices):
         return on_windows
     return devices[pick_by_name(wanted, [device.name for device in devices], "audio input")]
+
+
+def apart_from_jack(device: InputDevice, devices: Sequence[InputDevice]) -> InputDevice:
+    """The same device, with no tie to a JACK server unless it needs one.
+
+    PortAudio joins any server that it finds. If this process then hangs or is killed, a server in
+    synchronous mode waits for it, and MIDI clock stands still.
+    """
+    if device.host_api == _JACK or all(other.host_api != _JACK for other in devices):
+        return device
+    usual = os.environ.get(_JACK_SERVER, "default")
+    for server in ("rtmeter-none", usual):  # an ALSA device may itself lead to JACK
+        os.environ[_JACK_SERVER] = server
+        with hushed():
+            portaudio()._terminate()
+            portaudio()._initialize()
+        os.environ[_JACK_SERVER] = usual
+        for found in list_inputs():
+            if (found.name, found.host_api) == (device.name, device.host_api):
+                return found
+    raise RtmeterError(f"'{device.name}' has gone: connect it again")
 
 
 def _find_on_windows(wanted: str, devices: Sequence[InputDevice]) -> InputDevice | None:

@@ -2,14 +2,15 @@
 
 import importlib.util
 import math
+import subprocess
 import sys
 from itertools import groupby
 
 import numpy as np
 import pytest
 
-from bench.link_peer import OWN_BPM, can_isolate, watch
-from tests.support import RTMETER, missing, need
+from bench.link_peer import OWN_BPM, can_isolate, isolated, watch
+from tests.support import ROOT, RTMETER, missing, need
 
 # Leads a waltz, with no tracker.
 WALTZ = """
@@ -28,6 +29,35 @@ for _ in range(25):
     time.sleep(0.1)
 print(downbeat_s, time.perf_counter())
 session.close()
+"""
+# Starts a session, which a second peer stops.
+STOPPED = """
+import time
+from bench.link_peer import insist_on_isolation
+insist_on_isolation()
+from link import Link
+from rtmeter import load_config
+from rtmeter.outputs.link_session import LinkSession
+from rtmeter.outputs.link_steering import Aim
+from tests.support import wait_until
+
+def start():
+    session.send(Aim(120, time.perf_counter() + 0.2, 1, starts=True))
+    wait_until(lambda: peer.captureAppSessionState().isPlaying(), "a start", 30)
+
+config, peer = load_config(), Link(120)
+peer.startStopSyncEnabled = peer.enabled = True
+session = LinkSession(config.link, config.faults)
+wait_until(lambda: session.peers, "the peer", 30)
+start()
+state = peer.captureAppSessionState()
+state.setIsPlaying(False, peer.clock().micros())
+peer.commitAppSessionState(state)
+wait_until(lambda: session.stops, "the peer's stop", 30)
+start()
+session.close()
+wait_until(lambda: not peer.captureAppSessionState().isPlaying(), "the driver's stop", 30)
+print(session.stops)
 """
 
 
@@ -61,6 +91,12 @@ def test_a_peer_takes_the_phase_of_the_bar():
         if end_s - 1 < sight.time_s < end_s
     ]
     assert np.median(np.abs(off_beats)) < 0.05  # bench/link.py measures how close it is
+
+
+def test_a_peers_stop_is_noticed_and_the_session_can_be_started_again():
+    command = isolated([sys.executable, "-c", STOPPED])
+    result = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=180)
+    assert result.stdout == "1\n", result.stderr
 
 
 def test_the_doctor_counts_the_peers_and_leaves_them_alone(tmp_path):

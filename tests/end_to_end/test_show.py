@@ -11,6 +11,7 @@ import soundfile
 
 from rtmeter import load_config
 from rtmeter.outputs.midi_process import KeptPort, PortRequest
+from rtmeter.sources.card import CardSource
 from tests.setlists.gig import SONG, Receiver, gig
 from tests.setlists.playing import typed
 from tests.support import RTMETER, wait_until
@@ -78,7 +79,9 @@ def test_the_ports_own_process_stops_the_gear_after_kill_9(rig, jack):
     assert statuses(rig) == [0xFA, 0x99, 0xFC, 0x89]
 
 
-def test_a_server_that_waits_for_a_client_is_reported_and_no_clocks_pile_up(rig, jack, monkeypatch):
+def test_a_hung_sound_card_stops_no_clock_and_a_frozen_server_is_reported(
+    rig, jack, pulseaudio, monkeypatch
+):
     for name, value in rig.environment.items():
         monkeypatch.setenv(name, value)
     hung = rig.start("hung", "jack_midi_dump", "hung")
@@ -95,6 +98,14 @@ def test_a_server_that_waits_for_a_client_is_reported_and_no_clocks_pile_up(rig,
     sent = []
     with closing(KeptPort(PortRequest("monitor", "jack"), load_config().faults)) as port:
         wait_until(lambda: fault() or statuses(rig), "clock", 30)
+        card = CardSource("pulse", channels=(), samplerate=None, config=load_config())
+        card._keeper._process.send_signal(signal.SIGSTOP)
+        heard = len(statuses(rig))
+        wait_until(lambda: fault() or len(statuses(rig)) > heard + 40, "more clock", 30)
+        card._keeper._process.send_signal(signal.SIGCONT)
+        card.stop()
+        assert not fault()
+
         hung.send_signal(signal.SIGSTOP)
         try:
             wait_until(fault, "the fault", 30)
