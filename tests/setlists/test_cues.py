@@ -8,16 +8,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from rtmeter import RtmeterError, load_config
+from rtmeter import RtmeterError, load_config, load_setlist
 from rtmeter.cli.main import main
 from rtmeter.events import CueEvent, PresetEvent, SectionEvent, SongEvent
 from rtmeter.outputs.midi_clock import MidiClockOutput
 from rtmeter.outputs.midi_dump import dump_midi
 from rtmeter.outputs.osc import OscOutput
+from rtmeter.setlists.toml_charts import read_songs
 from rtmeter.synth.pieces import Section
 from tests.setlists.gig import BEAT_S, FERMATA_S, LINES_QUARTERS, SONG, Receiver, gig
 from tests.setlists.playing import follow, typed
-from tests.support import Gear, free_port, scripted_show
+from tests.support import ROOT, Gear, free_port, scripted_show
 from tests.tracking.listening import RATE, play
 
 STARTS_S = gig().starts_s
@@ -215,3 +216,22 @@ def test_a_show_does_not_start_with_a_misnamed_output_or_a_score_with_no_chart(
     assert "section 2 (bridge): no OSC output is called 'lihgts'" in capsys.readouterr().err
     assert main([*live, "--midi-virtual", "daw,mode=score"]) == 2
     assert "add --setlist" in capsys.readouterr().err
+
+
+def test_a_released_setlist_with_cues_opens_whole():
+    closer, ballad = load_setlist(ROOT / "tests/released/setlist-1-cues.toml").songs
+    assert (closer.stops_at_end, closer.preset.name, ballad.has_gear) == (True, "band", False)
+    assert closer.section_quarters == [400, 428, 428, 444]
+    assert [cue.to_dict() for each in (closer, *closer.sections) for cue in each.cues] == [
+        {"program": 4, "channel": 10, "output": "drums"},
+        {"cc": 20, "value": 127},
+        {"osc": "/scene", "args": [2, 0.5, "blue"]},
+        {"note": 49, "velocity": 90},
+    ]
+
+
+def test_the_guides_setlist_opens_and_has_its_coda_where_the_guide_says():
+    guide = (ROOT / "docs/show.md").read_text(encoding="utf-8")
+    (song,) = read_songs(guide.split("```toml")[1].split("```")[0], ROOT)
+    assert [len(section.cues) for section in song.chart.sections] == [1, 2, 1, 0, 1]
+    assert song.chart.section_quarters[4] == 16 * 4 + 8 * 3.5
