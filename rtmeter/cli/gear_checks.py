@@ -51,8 +51,8 @@ def _checks(
     args: argparse.Namespace, config: Config, outlets: list[Outlet]
 ) -> Iterator[tuple[str, _Check]]:
     """Those of MIDI and OSC outputs add them to ``outlets``."""
-    for address, options in dict(args.osc).items():
-        yield "OSC", partial(_osc, *address, config_for(config, "osc", options), outlets)
+    for (host, port), options in dict(args.osc).items():
+        yield "OSC", partial(_osc, host, port, config_for(config, "osc", options), outlets)
     for request, options in midi_requests(args):
         yield "MIDI", partial(_midi, request, config_for(config, "midi", options), outlets)
     if args.link is not None:

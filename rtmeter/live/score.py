@@ -5,7 +5,7 @@ from typing import Literal
 
 from rtmeter.configuration.gear import MidiSettings
 from rtmeter.configuration.sections import ClockSettings
-from rtmeter.events import BeatEvent, ControlEvent, Event, GearEvent
+from rtmeter.events import BeatEvent, ControlEvent, Event, GearEvent, SongEvent
 from rtmeter.live.clock import PULSES_PER_BEAT, PULSES_PER_SIXTEENTH
 from rtmeter.live.transport import SONG_PULSES, Transport
 
@@ -30,7 +30,7 @@ class ScoreTransport(Transport):
         self._awaited_pulses: float | None = None  # where the band is to come in
         self._placed: BeatEvent | None = None
         self._placed_quarters = self._unplaced_beats = 0.0
-        self._is_told = False
+        self._is_told = self._is_overruled = self._owes_position = False
 
     def handle(self, event: Event) -> None:
         super().handle(event)
@@ -39,6 +39,10 @@ class ScoreTransport(Transport):
                 self._count_places(event)
             case ControlEvent(control="downbeat" | "next" | "song"):
                 self._is_told = True
+            case ControlEvent(control="hold" | "tap" | "bpm" | "half" | "double"):
+                self._is_overruled = event.value != 0
+            case SongEvent(action="start"):  # it may have been connected, or moved, meanwhile
+                self._owes_position = self._located_s is not None
 
     def obey(self, event: GearEvent) -> None:
         """A vamp is a rest too, since a track has only the bars that were written."""
@@ -72,6 +76,10 @@ class ScoreTransport(Transport):
 
         Ask again until there is nothing.
         """
+        band_pulses = None if self._unplaced_beats else band_pulses
+        owes_position, self._owes_position = self._owes_position, False
+        if owes_position and not self.is_running:
+            return "locate"
         if self.is_running:
             self.is_in_step = self.off_pulses(band_pulses) is not None
             if self.is_in_step or not self._must_leave(band_pulses):
@@ -95,7 +103,7 @@ class ScoreTransport(Transport):
 
     def _must_leave(self, band_pulses: float | None) -> bool:
         if band_pulses is None:
-            return self._unplaced_beats >= self._midi.lost_beats
+            return self._unplaced_beats >= self._midi.lost_beats and not self._is_overruled
         return self._placed_quarters >= self._midi.jump_quarters
 
     def _entry(self, soonest_pulses: float) -> float:
@@ -124,6 +132,7 @@ class ScoreTransport(Transport):
             self._unplaced_beats += 1
             return
         last, self._placed, self._unplaced_beats = self._placed, beat, 0.0
+        self._is_overruled = False
         if last and last.signature and last.song_quarters is not None:
             step = beat.song_quarters - last.song_quarters
             if abs(step - last.signature.beat_quarters) < _SAME_QUARTERS:

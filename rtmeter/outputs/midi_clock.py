@@ -22,6 +22,8 @@ from rtmeter.outputs.midi_messages import CLOCK, CONTINUE, SONG_POSITION, START,
 from rtmeter.outputs.midi_notes import MidiNotes
 from rtmeter.outputs.midi_ports import MidiPort
 
+__all__ = ["CLOCK", "CONTINUE", "SONG_POSITION", "START", "STOP", "MidiClockOutput"]
+
 
 class MidiClockOutput(Output):
     """Sends clock from the first beat heard until the end, through any gap in the music.

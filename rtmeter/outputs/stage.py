@@ -90,6 +90,9 @@ class Stage:
 
     @property
     def song(self) -> str:
+        """With a setlist, its number there."""
+        if self._song and self.chart and not self._song.song:
+            return "song not recognised"
         return printable(describe_song(self._song)) if self._song else ""
 
     @property

@@ -10,7 +10,7 @@ import pytest
 
 from rtmeter import RtmeterError, load_config, load_setlist
 from rtmeter.cli.main import main
-from rtmeter.events import CueEvent, PresetEvent, SectionEvent, SongEvent
+from rtmeter.events import ControlEvent, CueEvent, PresetEvent, SectionEvent, SongEvent
 from rtmeter.outputs.midi_clock import MidiClockOutput
 from rtmeter.outputs.midi_dump import dump_midi
 from rtmeter.outputs.osc import OscOutput
@@ -18,7 +18,7 @@ from rtmeter.setlists.toml_charts import read_songs
 from rtmeter.synth.pieces import Section
 from tests.setlists.gig import BEAT_S, FERMATA_S, LINES_QUARTERS, SONG, Receiver, gig
 from tests.setlists.playing import follow, typed
-from tests.support import ROOT, Gear, free_port, scripted_show
+from tests.support import ROOT, Gear, beats, free_port, scripted_show
 from tests.tracking.listening import RATE, play
 
 STARTS_S = gig().starts_s
@@ -139,6 +139,20 @@ def test_a_daw_waits_through_a_vamp_while_a_pattern_plays_on():
     daw, machine = receiver(played, "midi.mode=score"), receiver(played)
     assert [daw.quarters_at(at_s) for at_s in (9, 10, 11.5)] == [None, 4, 7]
     assert machine.quarters_at(9) is not None
+
+
+@pytest.mark.parametrize(("bpm", "is_held"), [(160, False), (133, False), (160, True)])
+def test_a_daw_is_stopped_off_the_chart_but_not_during_a_hold(bpm, is_held):
+    known = [event for event in events() if getattr(event, "t", 0) < STARTS_S[0] + 1.4]
+    held = [ControlEvent(known[-1].t, known[-1].t, "hold", 1.0)] * is_held
+    daw = receiver([*known, *held, *beats(gig().lines_s[1], bpm, 40)], "midi.mode=score")
+    assert daw.stops_s == pytest.approx([40 if is_held else 3.5 + 15 * 60 / bpm], abs=0.1)
+
+
+def test_a_daw_that_is_connected_late_is_still_located_before_the_first_song():
+    played = events(song="offset_quarters = 400\n" + SONG)
+    sent = dump_midi(played, load_config(overrides=["midi.mode=score"]), 6)
+    assert Receiver(each for each in sent if each[0] > 1).quarters_at(STARTS_S[0]) == 400
 
 
 def test_a_cue_goes_only_to_the_output_that_it_names():

@@ -126,7 +126,8 @@ class CueSheet:
         chart, self._called, self._prepared = self._charts[song - 1], song, None
         if (preset := chart.preset) != self.preset:
             self.preset = preset
-            yield PresetEvent(now_s, preset and preset.name, preset.clock if preset else ())
+            name, clock = (preset.name, preset.clock) if preset else (None, ())
+            yield PresetEvent(now_s, name, clock)
         self._patches |= _patches(None, chart.cues)
         yield from self._send(now_s, at_s, song, None, chart.cues)
 
