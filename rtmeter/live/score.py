@@ -19,6 +19,8 @@ _LATE_PULSES = PULSES_PER_SIXTEENTH
 class ScoreTransport(Transport):
     """Its ``pulses`` are a place in the song. The DAW is located ahead of the band, and waits.
 
+    Its pattern is the band's bar.
+
     A wrong bar is worse than none, but each move is a hole in the track. So a DAW that plays is
     moved only once the chart has kept to another place for a while.
     """
@@ -108,12 +110,7 @@ class ScoreTransport(Transport):
 
     def _entry(self, soonest_pulses: float) -> float:
         """The first bar line or quarter note of the band's from there on."""
-        beat = self._placed
-        if not (beat and beat.signature and beat.song_quarters is not None):
-            return soonest_pulses
-        quarters = beat.song_quarters - (beat.beat - 1) * beat.signature.beat_quarters
-        line = quarters * PULSES_PER_BEAT
-        next_line = line + beat.signature.quarters * PULSES_PER_BEAT
+        line, next_line = self._anchor_pulses, self._anchor_pulses + self.pattern_pulses
         line = next_line if soonest_pulses > next_line else line
         entry = line + PULSES_PER_BEAT * math.ceil((soonest_pulses - line) / PULSES_PER_BEAT)
         return min(entry, next_line) if line < next_line else entry
@@ -133,6 +130,9 @@ class ScoreTransport(Transport):
             return
         last, self._placed, self._unplaced_beats = self._placed, beat, 0.0
         self._is_overruled = False
+        line_quarters = beat.song_quarters - (beat.beat - 1) * beat.signature.beat_quarters
+        self._anchor_pulses = line_quarters * PULSES_PER_BEAT
+        self.pattern_pulses = math.ceil(beat.signature.quarters * PULSES_PER_BEAT)
         if last and last.signature and last.song_quarters is not None:
             step = beat.song_quarters - last.song_quarters
             if abs(step - last.signature.beat_quarters) < _SAME_QUARTERS:

@@ -1,5 +1,6 @@
 """MIDI ports as a show uses them: each in a process of its own, and reopened if it fails."""
 
+import math
 import os
 import threading
 from collections.abc import Callable, Sequence
@@ -37,12 +38,17 @@ class _Facts:
 
 @dataclass(frozen=True, slots=True)
 class PortRequest:
-    """The port that is wanted."""
+    """Opens the driver of a port."""
 
     name: str
     api: str | None = None
     is_virtual: bool = False
     is_input: bool = False
+
+    def __call__(
+        self, first: _Facts | None, report: Report, frozen_s: float = math.inf
+    ) -> "_PortDriver":
+        return _PortDriver(self, frozen_s, first, report)
 
 
 class KeptPort(MidiPort):
@@ -59,7 +65,7 @@ class KeptPort(MidiPort):
         on_send: Callable[[tuple[int, ...]], None] = lambda _: None,
     ) -> None:
         self._on_send, self._is_frozen = on_send, False
-        opener = partial(_PortDriver, request, settings.frozen_s)
+        opener = partial(request, frozen_s=settings.frozen_s)
         self._keeper = Keeper(opener, receive if request.is_input else self._note, settings)
         super().__init__(self._keeper.facts.name, None)
 

@@ -126,7 +126,7 @@ def _sections(tables: object, *, has_recording: bool) -> tuple[WrittenSection, .
     sections: list[WrittenSection] = []
     for place, each in enumerate(tables, 1):
         keys = each if isinstance(each, dict) else {}
-        with within(called("section", place, keys.get("name", keys.get("like")))):
+        with within(called("section", place, keys.get("name"))):
             cues = cues_of(keys.pop("cues")) if "cues" in keys else None
             sections.append(_section(check_table("the section", each, _Section), cues, sections))
     return tuple(sections)

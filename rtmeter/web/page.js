@@ -116,7 +116,7 @@ function showBar() {
 
 function showReceivers() {
   const parent = byId("receivers");
-  const key = JSON.stringify(picture.receivers.map(({ name, state }) => [name, state]));
+  const key = JSON.stringify(picture.receivers.map(({ name, state, beats_per_bar }) => [name, state, beats_per_bar]));
   if (parent.shownKey === key) return;
   parent.shownKey = key;
   parent.replaceChildren(...picture.receivers.map(({ name, state, beats_per_bar }) => {

@@ -123,7 +123,7 @@ def test_a_repeat_or_a_cut_is_followed_within_a_bar(book, order):
 def test_a_song_that_is_not_in_the_book_is_left_to_the_ear(book):
     audio = play(Section(101, 12, style="funk"), seed=7).audio
     events = logged(audio, book())
-    assert [e for e in events if e["event"] != "chart"] == hear(audio)
+    assert [e for e in events if e["event"] not in ("chart", "gear")] == hear(audio)
     assert {e["state"] for e in only(events, "chart", 1)} == {"left"}
 
 

@@ -3,11 +3,13 @@
 import functools
 import json
 from contextlib import closing
+from dataclasses import replace
+from itertools import combinations
 
 import pytest
 
 from rtmeter import load_setlist
-from rtmeter.events import BeatEvent, ControlEvent, MeterEvent, SectionEvent
+from rtmeter.events import BeatEvent, ChartEvent, ControlEvent, MeterEvent, SectionEvent
 from rtmeter.live.timeline import Timeline
 from rtmeter.synth.pieces import Section, make_piece
 from rtmeter.web.server import WebOutput
@@ -105,13 +107,6 @@ def test_everything_fits_every_screen_in_thirteen_eight(browser, stand):
             ".map((span) => span.scrollWidth > span.clientWidth)"
         )
         assert hidden[1:2] + hidden[3:] == [False] * 3, "the section and the bar are whole"
-        boxes = browser.execute_script(PRINTED)
-        assert boxes
-        for index, (left, right, y, size) in enumerate(boxes):
-            assert not any(
-                left < other[1] and other[0] < right and abs(y - other[2]) < 0.99 * size
-                for other in boxes[:index]
-            )
 
 
 def test_songs_are_picked_by_buttons_and_from_the_list(browser, stand):
@@ -172,3 +167,17 @@ def test_the_metre_agrees_with_a_count_that_half_and_double_have_pinned(browser)
         scene.timeline = Timeline(0.0, 120.0, 2, 3, 0.9, 0.0)
         scene.shows(browser, "#bar", "123")
         assert (text(browser, "#bar"), text(browser, "#signature")) == ("123", "3/4")
+
+
+def test_the_numbers_on_a_low_metergram_do_not_overprint(browser):
+    resize(browser, 667, 375)
+    with closing(Scene()) as scene:
+        browser.get(scene.page.url)
+        scene.tell(MeterEvent(7, replace(COMMON, levels=(30, 60, 120, 240, 480)), 0.9))
+        scene.tell(ChartEvent(7, 7, "followed", 2, "Two", 2, "bridge", 7, 2, "6/8", 80, None))
+        scene.shows(browser, "#place", "bridge")
+        boxes = browser.execute_script(PRINTED)
+    assert len(boxes) > 1
+    for one, other in combinations(boxes, 2):
+        (left, right, y, size), (other_left, other_right, other_y, _) = one, other
+        assert right < other_left or other_right < left or abs(y - other_y) > 0.99 * size
