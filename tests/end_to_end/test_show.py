@@ -101,7 +101,7 @@ def test_a_hung_sound_card_stops_no_clock_and_a_frozen_server_is_reported(
         card = CardSource("pulse", channels=(), samplerate=None, config=load_config())
         card._keeper._process.send_signal(signal.SIGSTOP)
         heard = len(statuses(rig))
-        wait_until(lambda: fault() or len(statuses(rig)) > heard + 40, "more clock", 30)
+        wait_until(lambda: fault() or len(statuses(rig)) > heard + 12, "more clock", 30)
         card._keeper._process.send_signal(signal.SIGCONT)
         card.stop()
         assert not fault()

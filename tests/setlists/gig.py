@@ -9,28 +9,28 @@ from rtmeter.synth.pieces import Section, make_piece
 from tests.tracking.listening import RATE
 from tests.tracking.loops import count_in
 
-BPM = 160
+BPM = 200
 BEAT_S = 60 / BPM
 SONG = """name = "Closer"
 end = "stop"
 cues = [{ program = 4, channel = 10 }, { osc = "/song", args = ["closer"] }]
 sections = [
-    { bars = 2, meter = "4/4", bpm = 160, name = "verse", cues = [
+    { bars = 2, meter = "4/4", bpm = 200, name = "verse", cues = [
         { program = 1, channel = 10 }, { osc = "/scene", args = [1] },
     ] },
-    { bars = 3, meter = "2+2+3/8", bpm = 320, name = "bridge", cues = [
+    { bars = 3, meter = "2+2+3/8", bpm = 400, name = "bridge", cues = [
         { program = 5, channel = 10 }, { osc = "/scene", args = [2] }, { cc = 20, value = 99 },
     ] },
     { like = "verse" },
     { meter = "free", cues = [{ osc = "/scene", args = [3] }] },
-    { bars = 2, meter = "4/4", bpm = 160, name = "coda", cues = [
+    { bars = 2, meter = "4/4", bpm = 200, name = "coda", cues = [
         { program = 6, channel = 10 }, { note = 49, channel = 10 }, { osc = "/scene", args = [4] },
     ] },
 ]"""
 VERSE = Section(bpm=BPM, bars=2)
 BRIDGE = Section(bpm=2 * BPM, bars=3, beats_per_bar=7, divisions=(), groups=(2, 2, 3))
 LINES_QUARTERS = [0, 4, 8, 11.5, 15, 18.5, 22.5, 26.5, 30.5]
-FERMATA_S = 3.3
+FERMATA_S = 3.1
 
 
 class Gig(NamedTuple):

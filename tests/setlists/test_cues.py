@@ -46,7 +46,7 @@ def through(build, played, *overrides, fault=None):
     config = load_config(overrides=overrides)
     gear = Gear(lambda port: build(port, config))
     gear.fault = fault
-    scripted_show(played, 21, *overrides).run([gear])
+    scripted_show(played, 18, *overrides).run([gear])
     return gear
 
 
@@ -62,7 +62,7 @@ def test_a_program_goes_a_beat_early_and_the_rest_on_the_line():
     verse, bridge, again, fermata, coda, _ = STARTS_S
     expected = [
         (0, (0xC9, 4)),
-        (verse - 0.25, (0xC9, 1)),
+        (verse - BEAT_S + 0.12, (0xC9, 1)),
         (bridge - BEAT_S, (0xC9, 5)),
         (bridge, (0xB0, 20, 99)),
         (again - BEAT_S, (0xC9, 1)),
@@ -107,7 +107,7 @@ def test_a_return_with_no_warning_is_joined_by_its_second_bar(mode, quarters):
 def test_a_song_that_gear_sits_out_has_only_its_cues_until_start_is_pressed():
     song = SONG.replace('end = "stop"', "gear = false")
     assert (receiver(events(song=song)).played, len(receiver(events(song=song)).cues)) == ([], 8)
-    started = receiver(events((4.0, "start"), song=song))
+    started = receiver(events((3.4, "start"), song=song))
     assert started.played[0][0] == pytest.approx(STARTS_S[1], abs=0.04)
 
 
@@ -141,12 +141,12 @@ def test_a_daw_waits_through_a_vamp_while_a_pattern_plays_on():
     assert machine.quarters_at(9) is not None
 
 
-@pytest.mark.parametrize(("bpm", "is_held"), [(160, False), (133, False), (160, True)])
+@pytest.mark.parametrize(("bpm", "is_held"), [(200, False), (167, False), (200, True)])
 def test_a_daw_is_stopped_off_the_chart_but_not_during_a_hold(bpm, is_held):
-    known = [event for event in events() if getattr(event, "t", 0) < STARTS_S[0] + 1.4]
+    known = [event for event in events() if getattr(event, "t", 0) < STARTS_S[0] + 3.7 * BEAT_S]
     held = [ControlEvent(known[-1].t, known[-1].t, "hold", 1.0)] * is_held
     daw = receiver([*known, *held, *beats(gig().lines_s[1], bpm, 40)], "midi.mode=score")
-    assert daw.stops_s == pytest.approx([40 if is_held else 3.5 + 15 * 60 / bpm], abs=0.1)
+    assert daw.stops_s == pytest.approx([40 if is_held else 2.9 + 15 * 60 / bpm], abs=0.1)
 
 
 def test_a_daw_that_is_connected_late_is_still_located_before_the_first_song():
@@ -166,11 +166,11 @@ def test_a_cue_goes_only_to_the_output_that_it_names():
 
 
 def test_a_cue_that_cannot_be_sent_stops_nothing_and_a_lost_program_follows():
-    gear = through(midi, events(), fault=lambda now_s: 4.5 < now_s < 6)
+    gear = through(midi, events(), fault=lambda now_s: 3.7 < now_s < 5)
     assert gear.arguments(0xC9) == [(4,), (1,), (5,), (1,), (6,)]
-    assert gear.times(0xC9)[2] == pytest.approx(6, abs=0.03)
+    assert gear.times(0xC9)[2] == pytest.approx(5, abs=0.03)
     assert gear.arguments(0xB0) == [(20, 99)]
-    lights = through(osc, events(), fault=lambda now_s: 4.5 < now_s < 6)
+    lights = through(osc, events(), fault=lambda now_s: 3.7 < now_s < 5)
     assert lights.arguments("/scene") == [(1,), (1,), (3,), (4,)]
 
 
