@@ -7,7 +7,7 @@ from dataclasses import replace
 from dsp_kernels.jit import F32
 from rtmeter.configuration import Config
 from rtmeter.configuration.charts import Bookmark, Place, Setlist
-from rtmeter.events import BeatEvent, ChartEvent, Event, PresetEvent, SongEvent, State, StateEvent
+from rtmeter.events import BeatEvent, ChartEvent, Event, SongEvent, State, StateEvent
 from rtmeter.signature import Signature
 from rtmeter.tracking.beat.count_in import COUNT
 from rtmeter.tracking.follower import Follower
@@ -22,7 +22,7 @@ from rtmeter.tracking.position.metres import Metres, counts_quarters
 from rtmeter.tracking.position.programme import Programme
 from rtmeter.tracking.position.prompter import Prompter
 from rtmeter.tracking.position.reading import Beat
-from rtmeter.tracking.position.resting import PresetLock, PresetSongs
+from rtmeter.tracking.position.resting import Resting
 from rtmeter.tracking.position.song import lines_of
 
 _SUREST = 0.95  # the belief takes frames to be independent, and so is too sure of itself
@@ -49,9 +49,8 @@ class SetlistFollower(Follower):
         self._led: Beat | None = None  # the song's last beat, while it is the one that is heard
         self._said_state: State = "silent"
         self._cued: Place | None = None
-        self._setlist, self._usual = setlist, config.tracker
-        self._resting = PresetSongs(config.tracker), PresetLock(config.tracker)
-        self._songs, self.time.lock = self._resting
+        self._setlist, self._resting = setlist, Resting(config.tracker)
+        self._songs, self.time.lock = self._resting.songs, self._resting.lock
         self._sheet = CueSheet(setlist.songs, config.setlist.phrase_bars)
         self._prompter = Prompter(self._sheet, self._leader, config.cues.early_beats)
         self._began_s, self._song_bars = 0.0, 0
@@ -105,10 +104,7 @@ class SetlistFollower(Follower):
         events = list(self._sheet.follow(events, is_heard=is_heard))
         if self._prompter.has_news(self._cued):
             events += self._prompter.look(now_s, self.time.announcer.nudge_s, self._cued)
-        if any(isinstance(event, PresetEvent) for event in events):
-            own = dict(self._sheet.preset.tracker) if self._sheet.preset else {}
-            for part in self._resting:
-                part.use(replace(self._usual, **own))
+        self._resting.use(self._sheet.preset)
         return events
 
     def _correct(self, now_s: float, at_s: float, name: str, value: float) -> list[Event]:

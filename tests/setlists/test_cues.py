@@ -249,3 +249,23 @@ def test_the_guides_setlist_opens_and_has_its_coda_where_the_guide_says():
     (song,) = read_songs(guide.split("```toml")[1].split("```")[0], ROOT)
     assert [len(section.cues) for section in song.chart.sections] == [1, 2, 1, 0, 1]
     assert song.chart.section_quarters[4] == 16 * 4 + 8 * 3.5
+
+
+@pytest.mark.parametrize(
+    ("picks", "programs"), [([(6.3, 2)], [1, 9]), ([(6.3, 2), (7.7, 1)], [1, 9, 1])]
+)
+def test_a_picked_song_has_its_cues_before_its_bar_line_unless_it_is_taken_back(picks, programs):
+    one = 'cues = [{ program = %d }]\nsections = [{ bars = 16, meter = "4/4", bpm = 120 }]'
+    controls = ((at_s, "song", song) for at_s, song in picks)
+    played = follow(play(Section(bars=6)).audio, setlist(one % 1, one % 9), *controls)
+    cues = [event for event in played if isinstance(event, CueEvent)]
+    assert [event.cue.program for event in cues] == programs
+    assert cues[1].at == pytest.approx(7.5, abs=0.04)
+
+
+def test_the_doctor_names_a_cue_that_has_no_output(tmp_path, capsys):
+    typed(tmp_path, SONG)
+    absent = str(tmp_path / "absent.wav")
+    assert main(["doctor", "--file", absent, "--setlist", str(tmp_path / "set.toml")]) == 1
+    words = "WRONG cues      song 1 (Closer): its cue has no MIDI output to go to: add --midi"
+    assert words in capsys.readouterr().out
