@@ -134,12 +134,25 @@ def run_each(
 
 
 def names_under(folder: Path, suffixes: Collection[str]) -> Iterator[str]:
-    """The files in a folder and below it, as text, which is quick for a large library."""
-    endings = tuple(suffixes)
-    for parent, _, names in os.walk(folder):
-        # macOS leaves a "._" twin of each file on foreign disks.
-        wanted = (n for n in names if n.lower().endswith(endings) and not n.startswith("._"))
-        yield from (f"{parent.rstrip(os.sep)}{os.sep}{name}" for name in wanted)
+    """The files in a folder and below it, as text, which is quick for a large library.
+
+    Links to folders are followed last, so a folder with two names is listed once, under its own.
+    A link that leads back up, to the folder or above it, is not followed.
+    """
+    endings, tops = tuple(suffixes), [str(folder)]
+    seen = {str(above) for above in folder.resolve().parents}
+    for top in tops:
+        for parent, folders, names in os.walk(top):
+            if (real := os.path.realpath(parent)) in seen:
+                folders.clear()
+                continue
+            seen.add(real)
+            folders.sort()
+            prefix = parent.rstrip(os.sep) + os.sep
+            tops += [prefix + name for name in folders if Path(prefix + name).is_symlink()]
+            # macOS leaves a "._" twin of each file on foreign disks.
+            wanted = (n for n in names if n.lower().endswith(endings) and not n.startswith("._"))
+            yield from (prefix + name for name in wanted)
 
 
 def _files_under(folder: Path, suffixes: Collection[str]) -> Iterator[tuple[Path, Path]]:

@@ -45,6 +45,17 @@ def test_a_folder_is_mirrored_and_twins_get_a_log_each(tmp_path, song):
     assert files(tmp_path / "out") == ["a.jsonl", "a.wav.jsonl", "live/take 1.2.jsonl"]
 
 
+def test_a_linked_folder_is_followed_once_and_no_loop_is(tmp_path, song):
+    for name in ("in/own/b.wav", "disk/house/c.wav", "elsewhere/d.wav"):
+        (tmp_path / name).parent.mkdir(parents=True)
+        (tmp_path / name).write_text("1")
+    links = {"in/a link": "in/own", "in/disk": "disk", "in/house": "disk/house", "in/up": "."}
+    for name, target in (links | {"disk/back": "in", "disk/self": "disk", "in/x": "in/x"}).items():
+        (tmp_path / name).symlink_to(tmp_path / target)
+    assert run(tmp_path)
+    assert files(tmp_path / "out") == ["a.jsonl", "disk/house/c.jsonl", "own/b.jsonl"]
+
+
 def test_a_folder_without_audio_is_a_problem(tmp_path):
     jobs, problems = plan_jobs([tmp_path], Path("out"))
     assert jobs == []

@@ -26,7 +26,7 @@ def bar_lines_s(project):
     signatures = {
         round(quarter, 3): divmod(int(point[3]), 1 << 16)
         for quarter, point in zip(quarters, points, strict=True)
-        if len(point) > 3
+        if len(point) > 5 and int(point[5]) & 1  # the flag that sets the signature
     }
     lines, signature = [0.0], None
     while lines[-1] <= round(quarters[-1], 3):

@@ -12,6 +12,7 @@ from rtmeter.sources.files import FFMPEG_SUFFIXES
 from rtmeter.text import printable
 
 _SQUARE = 1  # a tempo that holds until the next
+_SETS_SIGNATURE = "0 1"  # a point that is not selected, and whose signature takes effect
 _SOURCES = dict.fromkeys(FFMPEG_SUFFIXES, "VIDEO") | {
     ".flac": "FLAC",
     ".mp3": "MP3",
@@ -44,7 +45,8 @@ def project_text(analysis: Analysis, source: Path) -> str:
         ),
     )
     envelope = (
-        f"PT {at_s:.9f} {rate:.8f} {_SQUARE}" + (f" {new[1] << 16 | new[0]}" if new else "")
+        f"PT {at_s:.9f} {rate:.8f} {_SQUARE}"
+        + (f" {new[1] << 16 | new[0]} {_SETS_SIGNATURE}" if new else "")
         for at_s, rate, new in points
     )
     project = _chunk(
