@@ -65,6 +65,31 @@ def grids(args, folder: Path) -> None:
     print(markdown("Set", rows, columns))
 
 
+def cues(args, folder: Path) -> None:
+    """Where the first cues of the whole records fall, and whether each is listed at its tempo."""
+    audio, cache, rows = args.corpus / "whole", args.cache / "library.sqlite", []
+    for track in json.loads(_rtmeter(args, cache, "crate", audio, "--json")):
+        path, named = track["path"], {cue["name"]: cue["at"] for cue in track["cues"]}
+        ways = json.loads(_rtmeter(args, cache, "transition", path, path, "--json"))
+        way = ways[0] if ways else {}
+        places_s = (
+            named.get("Mix in 1"),
+            way.get("in_at"),
+            named.get("Mix out 1"),
+            way.get("out_at"),
+        )
+        shares = np.array(places_s, float) / track["length_s"]
+        true_bpm = 60 / np.median(np.diff(np.loadtxt(Path(path).with_suffix(".beats"))[:, 0]))
+        is_right = abs((track["bpm"] or 0) / true_bpm - 1) < 0.04
+        rows.append([*(shares[:2] <= 1 / 3), *(shares[2:] >= 2 / 3), is_right])
+    names = [
+        *("Mix in 1 in the first third", "in_at in the first third"),
+        *("Mix out 1 in the last third", "out_at in the last third", "Listed at its tempo"),
+    ]
+    for name, count in zip(names, np.sum(rows, 0), strict=True):
+        print(f"{name}: {count} of {len(rows)}")
+
+
 def drummers(args, folder: Path) -> None:
     """Eight generated pieces of 90 bars at each looseness, against the beat that they play to."""
     rng, rows = np.random.default_rng(0), {}
@@ -131,7 +156,7 @@ def speed(args, folder: Path) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (grids, drummers, phrases, speed)}
+    parts = {part.__name__: part for part in (grids, cues, drummers, phrases, speed)}
     parser = corpus_parser(__doc__)
     parser.add_argument("--only", choices=parts)
     args = parser.parse_args()

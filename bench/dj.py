@@ -13,10 +13,11 @@ import numpy as np
 import soundfile
 
 from bench.accuracy.tracks import corpus_parser, markdown
+from bench.previews import keylock_errors
 from rtmeter import load_config
 from rtmeter.cli.batch import find_audio
+from rtmeter.dj.decks import needle_s
 from rtmeter.dj.library import open_library
-from rtmeter.dj.preview import needle_s
 from rtmeter.dj.profile import profile_of
 from rtmeter.dj.ranking import rhythm_distances
 from rtmeter.dj.rhythm import rhythm_of
@@ -92,6 +93,31 @@ def pivots(corpus, config, folder) -> None:
     for name, drifts_ms in results.items():
         right = f"{np.isfinite(drifts_ms).sum()} of {len(drifts_ms)}"
         print(f"| {name} | {right} | {np.nanmedian(drifts_ms):.0f} | {np.nanmax(drifts_ms):.0f} |")
+
+
+def keylock(corpus, config, folder) -> None:
+    """Twenty previews of clicks and a tone, at pitches of up to 8 % either way."""
+    rng = np.random.default_rng(0)
+    pairs = [
+        (rng.uniform(90, 175), rng.uniform(-7.5, 7.5), 100 * 60 ** rng.random()) for _ in range(20)
+    ]
+    cents, gaps_ms = np.abs([keylock_errors(folder, *pair, config.dj) for pair in pairs]).T
+    print(f"Tone: median {np.median(cents):.2f} cents, worst {cents.max():.2f}")
+    print(f"Widest gap of beats: median {np.median(gaps_ms):.1f} ms, worst {gaps_ms.max():.1f}")
+
+
+def planning(corpus, config, folder) -> None:
+    """Times the whole command on five sets of twenty whole records, which are in the cache."""
+    paths, rng = [path for path, _ in find_audio([corpus / "whole"])[0]], np.random.default_rng(0)
+    command = [sys.executable, "-m", "rtmeter", "mix", "--json", "--cache", folder / "cache.sqlite"]
+    subprocess.run([*command, *paths, "--jobs=1"], capture_output=True, check=True)
+    taken_s, cuts = [], 0
+    for _ in range(5):
+        began_s = time.perf_counter()
+        plan = json.loads(subprocess.check_output([*command, *rng.permutation(paths)[:20]]))
+        taken_s.append(time.perf_counter() - began_s)
+        cuts += sum(row["transition"] is None for row in plan[1:])
+    print(f"{len(plan)} tracks: {np.median(taken_s):.2f} s, worst {max(taken_s):.2f}; {cuts} cuts")
 
 
 def _correctness(distances: np.ndarray, kinds: list[str]) -> float:
@@ -175,7 +201,7 @@ def ranking(corpus, config, folder) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (pivots, likeness, ranking)}
+    parts = {part.__name__: part for part in (pivots, keylock, planning, likeness, ranking)}
     parser = corpus_parser(__doc__)
     parser.add_argument("--only", choices=parts)
     args = parser.parse_args()

@@ -14,6 +14,7 @@ from rtmeter.cli.options import add_config_arguments, config_from, whole_number
 from rtmeter.cli.progress import step_progress
 from rtmeter.cli.warm_up import warm_offline_kernels
 from rtmeter.configuration import Config
+from rtmeter.dj.keys import NO_KEY
 from rtmeter.dj.library import Key, Library, default_path
 from rtmeter.errors import RtmeterError
 from rtmeter.sources.files import AUDIO_SUFFIXES
@@ -42,11 +43,23 @@ def add_mixing_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--max-pitch", metavar="PERCENT", help="the pitch fader's range; default 8")
     add("--all", action="store_true", help="also take transitions that are hard to play")
+    add("--keylock", action="store_true", help="a change of tempo keeps the pitch")
+    add("--in-key", action="store_true", help="take only transitions in which the keys agree")
 
 
 def mixing_config(args: argparse.Namespace) -> Config:
     pitch = [f"dj.max_pitch_percent={args.max_pitch.rstrip('%')}"] if args.max_pitch else []
-    return config_from(args, pitch + ["dj.only_playable=false"] * args.all)
+    flags = {
+        "dj.only_playable=false": args.all,
+        "dj.keylock=true": args.keylock,
+        "dj.only_in_key=true": args.in_key,
+    }
+    return config_from(args, pitch + [setting for setting, is_given in flags.items() if is_given])
+
+
+def require_key(path: object, key: int, config: Config) -> None:
+    if config.dj.only_in_key and key == NO_KEY:
+        raise RtmeterError(f"{path} has no key tag: tag it, or leave out --in-key")
 
 
 def tracks_under(folder: Path) -> list[str]:

@@ -29,6 +29,7 @@ COMMANDS = {
     "crate": "List a folder's tracks, and export their grids and cues for DJ software",
     "similar": "Rank a folder of tracks by how like one their rhythm is",
     "transition": "List the ways to mix from one track into another",
+    "mix": "Put tracks in the order that mixes best, and render the set",
     "midi-meter": "Find the time signature and upbeat of MIDI files from their notes",
 }
 

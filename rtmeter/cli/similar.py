@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import os
 from pathlib import Path
 from typing import Any
 
@@ -14,21 +13,33 @@ from rtmeter.cli.dj_library import (
     add_mixing_arguments,
     look_up,
     mixing_config,
+    require_key,
     tracks_under,
 )
 from rtmeter.cli.main import UsageError
-from rtmeter.cli.options import whole_number
+from rtmeter.cli.options import check_suffix, whole_number
 from rtmeter.cli.printing import print_plainly
 from rtmeter.cli.saving import Saver
-from rtmeter.configuration.dj import WINDOWS
+from rtmeter.configuration.dj import WINDOWS, DjSettings
+from rtmeter.dj.keys import (
+    NO_KEY,
+    describe_agreement,
+    describe_key,
+    key_fields,
+    keys_agree,
+    parse_key,
+)
 from rtmeter.dj.library import open_library
+from rtmeter.dj.playlists import PLAYLIST_SUFFIXES, m3u_bytes
 from rtmeter.dj.pulses import PULSE, tempo_and_meter
-from rtmeter.dj.ranking import mixing_distances, rhythm_distances
+from rtmeter.dj.ranking import mixing_scores, rhythm_distances
 from rtmeter.errors import RtmeterError
 from rtmeter.sources.files import open_audio
 from rtmeter.text import printable, say
 
 _TABLE_ROWS = 20
+
+_Rows = dict[str, tuple[Any, ...]]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,10 +58,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.mixable and (args.window or args.any_tempo):
         raise UsageError("--mixable compares no histograms: leave out --window and --any-tempo")
+    if not args.mixable and (args.keylock or args.in_key):
+        raise UsageError("--keylock and --in-key are about transitions: add --mixable")
     config, saver = mixing_config(args), Saver([args.track], overwrite=args.overwrite)
     if args.m3u:
-        if args.m3u.suffix.lower() not in (".m3u", ".m3u8"):
-            raise UsageError(f"--m3u cannot write {args.m3u}: end it in .m3u or .m3u8")
+        check_suffix("--m3u", args.m3u, PLAYLIST_SUFFIXES)
         saver.check(args.m3u)
     track, paths = str(args.track), tracks_under(args.folder)
     open_audio(args.track).close()
@@ -62,39 +74,59 @@ def run(args: argparse.Namespace) -> int:
         rows, all_good = look_up(library, [track, *paths], fields, config, args.jobs)
     if track not in rows:
         return 1
-    seed, *seed_facts = rows.pop(track)
-    if args.mixable and not seed:
+    seed, *stored = rows.pop(track)
+    own, top = _facts(*stored), args.top or (None if args.json else _TABLE_ROWS)
+    if not args.mixable:
+        distances = rhythm_distances(seed, [x[0] for x in rows.values()], any_tempo=args.any_tempo)
+        ranked = sorted(zip(distances.tolist(), rows, strict=True))[:top]
+        listed = [_row(path, distance, rows) for distance, path in ranked]
+    elif seed:
+        require_key(track, parse_key(own["key"]), config)
+        listed = _mixable_rows(seed, parse_key(own["key"]), rows, top, config.dj)
+    else:
         raise RtmeterError(f"{track} has no steady metre to mix on: leave out --mixable")
-    others = [row[0] for row in rows.values()]
-    distances = (
-        mixing_distances(seed, others, config.dj)
-        if args.mixable
-        else rhythm_distances(seed, others, any_tempo=args.any_tempo)
-    )
-    ranked = sorted(zip(distances.tolist(), rows, strict=True))
-    ranked = ranked[: args.top or (None if args.json else _TABLE_ROWS)]
-    listed = [
-        {"path": path, "distance": round(distance, 4), **_facts(*rows[path][1:])}
-        for distance, path in ranked
-    ]
     if args.json:
         print(json.dumps(listed), flush=True)
     else:
-        _print_table([{"path": track, **_facts(*seed_facts)}, *listed])
+        _print_table([{"path": track, **own}, *listed])
     if args.m3u:
-        kept = [path for distance, path in ranked if distance < 1 or not args.mixable]
-        if len(kept) < len(ranked):
-            say(f"the playlist leaves out {len(ranked) - len(kept)} that cannot be mixed")
-        text = _playlist([track, *kept])
+        kept = [row["path"] for row in listed if row["distance"] < 1 or not args.mixable]
+        if len(kept) < len(listed):
+            say(f"the playlist leaves out {len(listed) - len(kept)} that cannot be mixed")
+        text = m3u_bytes(dict.fromkeys((track, *kept), ()))
         saver.save(args.m3u, lambda draft: draft.write_bytes(text))
     return 0 if all_good else 1
+
+
+def _mixable_rows(
+    seed: bytes, key: int, rows: _Rows, top: int | None, settings: DjSettings
+) -> list[dict[str, Any]]:
+    """The distance is 1 less the score of the best transition, so 1 where there is none."""
+    keys = [json.loads(row[1]).get("key", NO_KEY) for row in rows.values()]
+    others = [row[0] for row in rows.values()]
+    scores, pitches = mixing_scores(np.frombuffer(seed, PULSE), key, others, keys, settings)
+    ranked = sorted(zip((1 - scores).tolist(), rows, keys, pitches.tolist(), strict=True))
+    if settings.only_in_key and not (ranked := [each for each in ranked if each[0] < 1]):
+        say("no track mixes in key: add --keylock, raise --max-pitch, or leave out --in-key")
+    return [
+        _row(path, distance, rows)
+        | {
+            "pitch_percent": round(pitch_percent, 2) if distance < 1 else None,
+            "keys_agree": keys_agree(key, its_key, pitch_percent, settings),
+        }
+        for distance, path, its_key, pitch_percent in ranked[:top]
+    ]
+
+
+def _row(path: str, distance: float, rows: _Rows) -> dict[str, Any]:
+    return {"path": path, "distance": round(distance, 4), **_facts(*rows[path][1:])}
 
 
 def _facts(text: str, pulses: bytes) -> dict[str, Any]:
     facts: dict[str, Any] = json.loads(text)
     if "bpm" not in facts:  # the first release kept none
         facts["bpm"], facts["meter"] = tempo_and_meter(np.frombuffer(pulses, PULSE))
-    return facts
+    return facts | key_fields(facts.get("key", NO_KEY))
 
 
 def _is_same(path: str, track: Path) -> bool:
@@ -102,7 +134,7 @@ def _is_same(path: str, track: Path) -> bool:
 
 
 def _print_table(listed: list[dict[str, Any]]) -> None:
-    headings = "Distance", "BPM", "Metre", "Regularity", "Onsets/s"
+    headings = "Distance", "BPM", "Metre", "Regularity", "Onsets/s", "Key"
     table = Table(*headings, Column("Track", overflow="fold"), box=None, pad_edge=False)
     for row in listed:
         table.add_row(
@@ -111,18 +143,7 @@ def _print_table(listed: list[dict[str, Any]]) -> None:
             row["meter"] or "no metre",
             f"{row['regularity']:.2f}",
             f"{row['onset_density']:.1f}",
+            f"{describe_key(parse_key(row['key'])):7} {describe_agreement(row.get('keys_agree'))}",
             printable(row["path"]),
         )
     print_plainly(table)
-
-
-def _playlist(paths: list[str]) -> bytes:
-    """Whole paths, so that it plays from anywhere and no name can pass for a directive."""
-    lines = [b"#EXTM3U"]
-    for path in paths:
-        line = os.fsencode(Path(path).absolute())
-        if b"\n" in line or b"\r" in line:
-            say(f"{path} has a line break in its name, and is not in the playlist: rename it")
-        else:
-            lines.append(line)
-    return b"\n".join([*lines, b""])

@@ -22,11 +22,13 @@ class Cue(NamedTuple):
     name: str
 
 
-def merit(phrase: Phrase, lateness: float, *, is_late: bool) -> float:
-    """Highest for a whole phrase that starts clearly, and is as late or as early as is wanted."""
-    is_whole = phrase.bars >= WHOLE_BARS
+def merit(phrase: Phrase, skipped: float, settings: DjSettings) -> float:
+    """Highest for a whole phrase that starts clearly, near the end of the track that is wanted.
+
+    ``skipped`` is the share of the track that lies before a way in, or after a way out.
+    """
     clarity = min(phrase.strength / _CLEAR_STRENGTH, 1)
-    return 2 * is_whole + clarity + (lateness if is_late else -lateness)
+    return (phrase.bars >= WHOLE_BARS) + clarity - settings.skip_cost * skipped**2
 
 
 def mix_points(
@@ -37,9 +39,13 @@ def mix_points(
     A short track may have no phrase in its second half, and is then left at its last.
     """
 
+    def worth(phrase: Phrase, is_late: bool) -> float:
+        left_s = length_s - phrase.at_s
+        room = min(left_s / settings.overlap_s, 1)  # for the next track to come in over it
+        return merit(phrase, (left_s if is_late else phrase.at_s) / length_s, settings) + room
+
     def best(some: Sequence[Phrase], *, is_late: bool) -> list[float]:
-        merits = {p.at_s: merit(p, p.at_s / length_s, is_late=is_late) for p in some}
-        return sorted(merits, key=lambda at_s: -merits[at_s])[: settings.cues]
+        return [p.at_s for p in sorted(some, key=lambda p: -worth(p, is_late))[: settings.cues]]
 
     later = [p for p in phrases[1:] if length_s - p.at_s >= settings.shortest_s]
     late = [p for p in later if 2 * p.at_s >= length_s] or later[-1:]

@@ -7,9 +7,10 @@ from typing import NamedTuple, Self
 
 from rtmeter.configuration.dj import DjSettings
 from rtmeter.dj.cues import WHOLE_BARS, Cue, Phrase, mix_points
+from rtmeter.dj.keys import NO_KEY
 from rtmeter.dj.markers import Marker, nearest_beat_s
 
-ENTRY_FORMAT = 1
+ENTRY_FORMAT = 2
 """It is a part of the cache's stamp, so an entry in another format is never read."""
 
 
@@ -18,6 +19,8 @@ class Tags(NamedTuple):
     artist: str | None = None
     album: str | None = None
     genre: str | None = None
+    key: int = NO_KEY
+    bpm: float | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -45,10 +45,19 @@ def _recipe_of(config: Config) -> str:
     dj = config.dj
     histograms = dj.smoothing_ms, dj.drums_weight, dj.onset_contrast
     grids = dj.grid_tolerance_ms, dj.sequenced_ms, dj.tempo_change_beats, dj.bar_change_beats
-    phrases = dj.phrase_contrast, dj.odd_phrase_cost
+    phrases, octave = (dj.phrase_contrast, dj.odd_phrase_cost), (dj.fast_bpm, dj.fast_share)
     tracking = config.tracker, config.pulse, config.bars, config.metergram
     deciding = config.changes, config.emissions, config.transitions, config.analysis
-    parts = rtmeter.__version__, ENTRY_FORMAT, tracking, deciding, histograms, grids, phrases
+    parts = (
+        rtmeter.__version__,
+        ENTRY_FORMAT,
+        tracking,
+        deciding,
+        histograms,
+        grids,
+        phrases,
+        octave,
+    )
     recipe = hashlib.sha256(repr(parts).encode())
     for weights in sorted(_WEIGHTS.glob("*.npz")):
         recipe.update(weights.read_bytes())
@@ -94,6 +103,7 @@ class Library:
             "onset_density": round(rhythm.onsets_per_s, 2),
             "bpm": profile.entry.bpm,
             "meter": profile.entry.meter,
+            "key": profile.entry.tags.key,
         }
         shapes = (rhythm.shapes[name].astype("<f2").tobytes() for name in WINDOWS)
         problem = profile.problem and json.dumps(profile.problem)

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from tinytag import TinyTag, TinyTagException
 
 from dsp_kernels.jit import F64
 from rtmeter.configuration import Config
@@ -12,15 +11,19 @@ from rtmeter.dj.beat_grid import Grid, grid_of
 from rtmeter.dj.cues import Cue
 from rtmeter.dj.entry import Entry, Tags
 from rtmeter.dj.markers import fewest_markers
+from rtmeter.dj.octave import analysis_for_decks
 from rtmeter.dj.phrases import find_phrases
 from rtmeter.dj.pulses import Table, pulses_of
 from rtmeter.dj.rhythm import Rhythm, rhythm_of
-from rtmeter.offline.analysis import interpret
+from rtmeter.dj.tags import read_tags
 from rtmeter.offline.input import Listening, listen
 from rtmeter.offline.result import Analysis
+from rtmeter.tracking.metre.classes import same_rate
 from rtmeter.wording import describe_meter, reached_by, signature
 
 _TEMPO_BAND = 1.04
+_ON_GRID_S = 0.05
+_ROUNDING_S = 0.01
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,11 +38,11 @@ class Profile:
 
 
 def profile_of(path: Path, config: Config) -> Profile:
-    return profile_from(listen(path), _tags_of(path), config)
+    return profile_from(listen(path), read_tags(path), config)
 
 
 def profile_from(listening: Listening, tags: Tags, config: Config) -> Profile:
-    analysis = interpret(listening, "default", config)
+    analysis = analysis_for_decks(listening, tags, config)
     beats = np.array([(b.at, b.beat, b.confidence) for b in analysis.beats]).reshape(-1, 3)
     rhythm = rhythm_of(listening.heard, config.dj)
     entry = Entry(tags, analysis.duration_s)
@@ -49,7 +52,30 @@ def profile_from(listening: Listening, tags: Tags, config: Config) -> Profile:
             markers=fewest_markers(grid),
             phrases=find_phrases(grid, listening.heard, config.dj),
         )
+        beats = _on_the_grid(beats, analysis, grid)
     return Profile(rhythm, pulses_of(analysis.sections), beats, listening.problem, entry)
+
+
+def _on_the_grid(beats: F64, analysis: Analysis, grid: Grid) -> F64:
+    """With the grid's count in each section that it counts alike, since it bridges a mishearing.
+
+    A beat that was heard on the grid keeps its own time, which is closer than the grid's slack.
+    """
+    nearest = np.round(np.interp(beats[:, 0], grid.times_s, range(len(grid.times_s)))).astype(int)
+    is_on = np.abs(beats[:, 0] - grid.times_s[nearest]) < _ON_GRID_S
+    confidences = np.interp(grid.times_s, beats[:, 0], beats[:, 2] * is_on)
+    drawn, parts = np.column_stack([grid.times_s, grid.places + 1, confidences]), []
+    drawn[nearest[is_on], 0] = beats[is_on, 0]
+    for section in analysis.sections:
+        span_s, meter = np.array([section.start_s, section.end_s]) - _ROUNDING_S, section.meter
+        ours, heard = (slice(*np.searchsorted(x[:, 0], span_s)) for x in (drawn, beats))
+        is_alike = (
+            len(periods_s := np.diff(grid.times_s[ours])) > 0
+            and same_rate(60 / float(np.median(periods_s)), meter.bpm or 1)
+            and np.median(grid.lengths[ours]) == meter.beats_per_bar
+        )
+        parts.append(drawn[ours] if is_alike else beats[heard])
+    return np.concatenate(parts)
 
 
 def _described(entry: Entry, analysis: Analysis, grid: Grid) -> Entry:
@@ -80,12 +106,3 @@ def _commonest_bpm(periods_s: F64) -> float:
     ends = np.searchsorted(periods_s, periods_s * _TEMPO_BAND)
     first = int(np.argmax((ends - np.arange(len(ends))) * periods_s))
     return float(60 / periods_s[first : ends[first]].mean())
-
-
-def _tags_of(path: Path) -> Tags:
-    """Tags that cannot be read are as good as none."""
-    try:
-        tag = TinyTag.get(path, duration=False)
-    except (TinyTagException, OSError):
-        return Tags()
-    return Tags(*((getattr(tag, name) or "").strip() or None for name in Tags._fields))

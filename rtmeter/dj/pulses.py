@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 Table = NDArray[np.void]
 Values = NDArray[np.float32]
+Owners = NDArray[np.int64]
 
 # A row for each pulse of each section. It comes ``over`` times in ``under`` beats. ``weight`` is
 # its level's weight, or -1 if the music does not play it.
@@ -109,33 +110,68 @@ def tempo_and_meter(pulses: Table) -> tuple[float | None, str | None]:
     return round(float(pulse["bpm"]), 2), signature(meter_at(pulse, float(pulse["bpm"])))
 
 
-def pair_scores(a: Table, b: Table, settings: DjSettings) -> tuple[Values, Values]:
-    """For each pulse of A against each of B: a score up to 1, and the percent of pitch B needs.
+def worths(pulses: Table, settings: DjSettings, *, is_late: bool) -> Values:
+    """What each of a track's pulses is worth as a way out of it (``is_late``) or into it, up to 1.
 
-    The score grows with both pulses' strength and both sections' reliability, and falls with pitch.
+    It grows with the pulse's strength and its section's reliability. It falls with the share of the
+    track that would be skipped, and if the section is too short for a whole overlap.
     """
+    return _worths(pulses, np.zeros(len(pulses), np.int64), settings, is_late=is_late)
 
-    def worth(pulses: Table) -> Values:
-        is_beat = pulses["over"] == pulses["under"]
-        weights = np.where(is_beat, 1, np.sqrt(np.maximum(pulses["weight"], 0)) / 2)
-        played = _LEAST_PLAYED + (1 - _LEAST_PLAYED) * weights
-        strength = np.where(pulses["weight"] < 0, settings.implied_strength, played)
-        return np.asarray(strength * (0.75 + 0.25 * pulses["reliability"]), np.float32)
 
+def _worths(pulses: Table, owners: Owners, settings: DjSettings, *, is_late: bool) -> Values:
+    """For the pulses of several tracks, which ``owners`` number in ascending order."""
+    is_beat = pulses["over"] == pulses["under"]
+    weights = np.where(is_beat, 1, np.sqrt(np.maximum(pulses["weight"], 0)) / 2)
+    played = _LEAST_PLAYED + (1 - _LEAST_PLAYED) * weights
+    strength = np.where(pulses["weight"] < 0, settings.implied_strength, played)
+    first_s = pulses["start_s"][np.searchsorted(owners, owners)]
+    last_s = pulses["end_s"][np.searchsorted(owners, owners, "right") - 1]
+    kept_s = pulses["end_s"] - first_s if is_late else last_s - pulses["start_s"]
+    reliance = 0.75 + 0.25 * pulses["reliability"]
+    room = np.minimum((pulses["end_s"] - pulses["start_s"]) / settings.overlap_s, 1)
+    return np.asarray(strength * reliance * room * kept_s / (last_s - first_s), np.float32)
+
+
+def pitch_falls(a: Table, b: Table, settings: DjSettings) -> tuple[Values, Values]:
+    """For each pulse of A against each of B: the share of its score that pitch leaves, and how many
+    percent of it B needs. A pair's score is that share of the product of their worths.
+    """
     pitch_percent = rates_bpm(a)[:, None] * (100 / rates_bpm(b)) - 100
     falls = np.maximum(1 - np.float32(settings.pitch_cost) * np.abs(pitch_percent), 0.01)
-    return worth(a)[:, None] * worth(b) * falls, np.asarray(pitch_percent, np.float32)
+    return np.asarray(falls, np.float32), np.asarray(pitch_percent, np.float32)
 
 
-def best_scores(a: Table, others: Sequence[bytes], settings: DjSettings) -> Values:
-    """The score of the best pair with each other track's pulses; 0 if none is within pitch."""
+class Pairs(NamedTuple):
+    """Pairs of pulses that will serve: for each, the number of B's track, its score and pitch."""
+
+    owners: Owners
+    scores: Values
+    pitches_percent: Values
+
+
+def pairs_with(a: Table, others: Sequence[bytes], settings: DjSettings) -> Pairs:
+    """All those of A with other tracks' stored pulses that are within pitch."""
     b = np.frombuffer(b"".join(others), PULSE)
     owners = np.repeat(np.arange(len(others)), [len(rows) // PULSE.itemsize for rows in others])
     a, kept = a[offered(a, settings)], offered(b, settings)
-    b, owners, best = b[kept], owners[kept], np.zeros(len(others), np.float32)
-    for first in range(0, len(a), 32):
+    b, owners = b[kept], owners[kept]
+    ours, theirs = worths(a, settings, is_late=True), _worths(b, owners, settings, is_late=False)
+    parts = []
+    for first in range(0, max(len(a), 1), 32):
         some = a[first : first + 32]
-        scores, pitch_percent = pair_scores(some, b, settings)
+        falls, pitch_percent = pitch_falls(some, b, settings)
         i, j = np.nonzero(np.abs(pitch_percent) <= settings.max_pitch_percent)
-        np.maximum.at(best, owners[j], scores[i, j] * may_pair(some[i], b[j], settings))
-    return best
+        is_allowed = may_pair(some[i], b[j], settings)
+        i, j = i[is_allowed], j[is_allowed]
+        parts.append((owners[j], ours[first + i] * theirs[j] * falls[i, j], pitch_percent[i, j]))
+    return Pairs(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def best_of(pairs: Pairs, count: int) -> tuple[Values, Values]:
+    """For each of ``count`` tracks, its best pair's score and pitch; both 0 if it has none."""
+    scores, pitches_percent = np.zeros((2, count), np.float32)
+    np.maximum.at(scores, pairs.owners, pairs.scores)
+    is_best = (pairs.scores == scores[pairs.owners]) & (pairs.scores > 0)
+    pitches_percent[pairs.owners[is_best]] = pairs.pitches_percent[is_best]
+    return scores, pitches_percent

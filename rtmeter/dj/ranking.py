@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rtmeter.configuration.dj import BINS, DjSettings
-from rtmeter.dj.pulses import PULSE, Values, best_scores
+from rtmeter.dj.keys import agreement, key_shares
+from rtmeter.dj.pulses import Table, Values, best_of, pairs_with
 
 _SPEEDS = 2 ** np.linspace(-0.5, 0.5, 141)
 _COMMON_BINS = int(BINS / _SPEEDS[-1])
@@ -36,6 +37,14 @@ def _unit_rows(shapes: NDArray[np.floating[Any]]) -> Values:
     return rows
 
 
-def mixing_distances(seed: bytes, others: Sequence[bytes], settings: DjSettings) -> Values:
-    """1 less the score of the best transition from stored pulses, so 1 where there is none."""
-    return 1 - best_scores(np.frombuffer(seed, PULSE), others, settings)
+def mixing_scores(
+    pulses: Table, key: int, others: Sequence[bytes], keys: Sequence[int], settings: DjSettings
+) -> tuple[Values, Values]:
+    """The score and the pitch of the best transition into each of the others' stored pulses.
+
+    Both are 0 where there is none.
+    """
+    pairs = pairs_with(pulses, others, settings)
+    agreements = agreement(key, np.array(keys, int)[pairs.owners], pairs.pitches_percent, settings)
+    scores = (pairs.scores * key_shares(agreements, settings)).astype(np.float32)
+    return best_of(pairs._replace(scores=scores), len(others))

@@ -24,6 +24,9 @@ _SEARCH_BYTES = 1 << 14
 # This many frames in a row do not occur by chance in a picture or in lyrics.
 _SURE_FRAMES = 4
 _LONGEST_PADDING_BYTES = 1 << 16
+_DECODER_DELAY_SAMPLES = 529
+_XING_FIELD_BYTES = (4, 4, 100, 4)  # each is there if its bit of the flags is set
+_LAME_TAG_BYTES = 36
 
 
 class _Format(NamedTuple):
@@ -107,6 +110,45 @@ def mp3_parts(file: BinaryIO) -> Iterator[Part]:
     if recording and recording.count:
         recording.skip_to(file, size, _LONGEST_PADDING_BYTES)
         yield recording.part()
+
+
+class Opening(NamedTuple):
+    """How an MP3 file begins, which decoders treat in different ways."""
+
+    trimmed_s: float
+    """How much sound is dropped here as the delay of the encoder and the decoder."""
+    header_s: float
+    """The length of a first frame that holds no sound, and is not played here; or 0."""
+    is_xing: bool
+    has_valid_lame_tag: bool
+
+
+def mp3_opening(file: BinaryIO) -> Opening | None:
+    """None if the file holds no frames of layer III."""
+    if (first := _search(file, 0, size_of(file))) is None:
+        return None
+    samplerate, samples, xing_at = first.format
+    frame = read_at(file, first.start, first.end - first.start)
+    if not frame.startswith((b"Xing", b"Info"), xing_at):
+        return Opening(0.0, first.is_header * samples / samplerate, False, False)
+    flags = first.head[xing_at + 7]
+    tag_at = xing_at + 8 + sum(n for bit, n in enumerate(_XING_FIELD_BYTES) if flags >> bit & 1)
+    tag = frame[tag_at : tag_at + _LAME_TAG_BYTES].ljust(_LAME_TAG_BYTES, b"\0")
+    delay_samples = int.from_bytes(tag[21:23]) >> 4 if tag[0] else 0
+    trimmed_samples = (delay_samples + _DECODER_DELAY_SAMPLES) * (first.stated_frames is not None)
+    is_intact = _crc16(frame[: tag_at + _LAME_TAG_BYTES - 2]) == int.from_bytes(tag[-2:])
+    is_valid = is_intact and tag.startswith(b"LAME")
+    return Opening(trimmed_samples / samplerate, samples / samplerate, True, is_valid)
+
+
+def _crc16(data: bytes) -> int:
+    """CRC-16/ARC, with which a LAME tag ends."""
+    crc = 0
+    for byte in data:
+        crc ^= byte
+        for _ in range(8):
+            crc = crc >> 1 ^ 0xA001 * (crc & 1)
+    return crc
 
 
 def _frames(file: BinaryIO, size: int) -> Iterator[_Frame]:

@@ -80,7 +80,7 @@ def test_a_spreadsheet_takes_no_name_for_a_value(name):
 
 
 def test_rekordbox(run, crate, tmp_path):
-    assert run("--rekordbox", tmp_path / "a.xml")[0] == 0
+    assert run("--rekordbox", tmp_path / "a.xml", "--set=dj.mp3_shift_ms=0")[0] == 0
     xml = RekordboxXml(tmp_path / "a.xml")
     changing, steady, silent = tracks = xml.get_tracks()
     assert [Path("/", t.Location) for t in tracks] == [
@@ -103,10 +103,11 @@ def test_rekordbox(run, crate, tmp_path):
 
 
 def test_traktor(run, crate, tmp_path):
-    rows = json.loads(run("--traktor", tmp_path / "a.nml", "--json")[1])
+    rows = json.loads(run("--traktor", tmp_path / "a.nml", "--json", "--set=dj.mp3_shift_ms=0")[1])
     nml = TraktorCollection(tmp_path / "a.nml").nml
     keys = [entry.primarykey.key for entry in nml.playlists.node.subnodes.node[0].playlist.entry]
     assert nml.collection.entry[1].artist == ARTIST
+    assert [entry.lock for entry in nml.collection.entry] == [1, 1, None]
     for entry, row, key in zip(nml.collection.entry, rows, keys, strict=True):
         place = entry.location
         assert key == place.volume + place.dir + place.file
@@ -166,3 +167,24 @@ def test_bad_files_and_calls_are_named_and_the_rest_is_exported(run, crate, tmp_
     assert len(RekordboxXml(tmp_path / "a.xml").get_tracks()) == 2
     assert [x.title for x in TraktorCollection(tmp_path / "a.nml").nml.collection.entry] == ["good"]
     assert "add --overwrite" in run(*flags, folder=tmp_path)[2]
+
+
+def test_each_program_gets_an_mp3s_own_offset(run, crate, tmp_path):
+    flags = "--rekordbox", tmp_path / "a.xml", "--traktor", tmp_path / "a.nml"
+    rows = json.loads(run(*flags, "--json")[1])[:2]
+    tracks, entries = (
+        RekordboxXml(flags[1]).get_tracks(),
+        TraktorCollection(flags[3]).nml.collection,
+    )
+    for row, track, entry, delay in zip(rows, tracks, entries.entry, (1105 + 576, 0), strict=False):
+        grid_s, cue_s = row["grid"][0]["at"] + delay / RATE, row["cues"][-1]["at"] + delay / RATE
+        found_s = track.tempos[0].Inizio, track.marks[-1].Start
+        assert found_s == pytest.approx((grid_s, cue_s), abs=0.0011)
+        assert entry.cue_v2[0].start / 1000 == pytest.approx(grid_s, abs=0.0011)
+
+
+def test_a_type_that_rekordbox_does_not_play_is_named(run, tmp_path):
+    soundfile.write(tmp_path / "quiet.ogg", np.zeros(5 * 8000), 8000)
+    status, _, err = run("--rekordbox", tmp_path / "a.xml", folder=tmp_path)
+    assert status == 0 and "rekordbox does not play" in err and "quiet.ogg: convert" in err
+    assert "rekordbox" not in run("--traktor", tmp_path / "a.nml", folder=tmp_path)[2]

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree
@@ -10,6 +10,7 @@ from xml.etree import ElementTree
 from rtmeter.configuration.dj import DjSettings
 from rtmeter.dj.cues import Cue
 from rtmeter.dj.entry import Entry
+from rtmeter.dj.exports.offsets import Program, offset_s
 from rtmeter.dj.markers import Marker
 from rtmeter.errors import RtmeterError
 
@@ -33,17 +34,15 @@ class Track:
         return self.entry.tags.title or self.path.stem
 
 
-def tracks_of(entries: Mapping[str, Entry], settings: DjSettings) -> list[Track]:
-    tracks = []
-    for name, entry in entries.items():
-        path = Path(os.path.abspath(name))  # noqa: PTH100, which drops ".." and keeps links
-        markers, cues = entry.markers, entry.cues(settings)
-        if markers and settings.mp3_shift_ms and path.suffix.lower() == ".mp3":
-            shift_s = settings.mp3_shift_ms / 1000
-            markers = [_after_zero(m._replace(at_s=m.at_s + shift_s)) for m in markers]
-            cues = [Cue(max(at_s + shift_s, 0), words) for at_s, words in cues]
-        tracks.append(Track(path, entry, markers, cues))
-    return tracks
+def track_for(
+    program: Program, name: str, entry: Entry, cues: Sequence[Cue], settings: DjSettings
+) -> Track:
+    path = Path(os.path.abspath(name))  # noqa: PTH100, which drops ".." and keeps links
+    markers = entry.markers
+    if (markers or cues) and (shift_s := offset_s(path, program, settings)):
+        markers = [_after_zero(m._replace(at_s=m.at_s + shift_s)) for m in markers]
+        cues = [Cue(max(at_s + shift_s, 0), words) for at_s, words in cues]
+    return Track(path, entry, markers, cues)
 
 
 def _after_zero(marker: Marker) -> Marker:

@@ -8,7 +8,9 @@ from xml.etree.ElementTree import Element
 
 import rtmeter
 from rtmeter.dj.exports.collection import Track, add, xml_bytes
+from rtmeter.dj.keys import key_name
 
+PLAYED_SUFFIXES = (".aac", ".aif", ".aiff", ".flac", ".m4a", ".mp3", ".mp4", ".wav")
 _CUE, _MEMORY = 0, -1
 _FOLDER, _PLAYLIST = 0, 1
 
@@ -43,6 +45,7 @@ def _add_track(collection: Element, number: int, track: Track) -> None:
         Genre=entry.tags.genre,
         TotalTime=round(entry.length_s),
         AverageBpm=entry.bpm and f"{entry.bpm:.2f}",
+        Tonality=key_name(entry.tags.key),
         Location=location_of(track.path),
     )
     for marker in track.markers:

@@ -9,6 +9,7 @@ from typing import Any
 from rtmeter.configuration.dj import DjSettings
 from rtmeter.dj.entry import Entry
 from rtmeter.dj.exports.collection import CRATE_FORMAT
+from rtmeter.dj.keys import describe_key, key_fields
 from rtmeter.text import printable
 from rtmeter.wording import clock_time
 
@@ -35,6 +36,7 @@ def _facts(path: str, entry: Entry) -> dict[str, Any]:
 def json_rows(entries: Mapping[str, Entry], settings: DjSettings) -> list[dict[str, Any]]:
     return [
         _facts(path, entry)
+        | key_fields(entry.tags.key)
         | {
             "grid": [
                 {"at": m.at_s, "bpm": m.bpm, "beat": m.beat, "beats_per_bar": m.beats_per_bar}
@@ -51,7 +53,7 @@ def csv_bytes(entries: Mapping[str, Entry]) -> bytes:
     text = io.StringIO()
     writer = csv.writer(text)
     for number, (path, entry) in enumerate(entries.items()):
-        row = _facts(path, entry) | {"format": CRATE_FORMAT}
+        row = _facts(path, entry) | {"format": CRATE_FORMAT} | key_fields(entry.tags.key)
         if not number:
             writer.writerow(row)
         writer.writerow(_as_text(cell) if isinstance(cell, str) else cell for cell in row.values())
@@ -65,11 +67,11 @@ def _as_text(cell: str) -> str:
 
 def table_text(entries: Mapping[str, Entry]) -> str:
     """A line a track, however narrow the terminal."""
-    lines = [f"{'BPM':>6}  {'Metre':8}  Changes  Length  Reliability  Track"]
+    lines = [f"{'BPM':>6}  {'Metre':8}  Changes  Length  Reliability  Key      Track"]
     for path, entry in entries.items():
         bpm, length = f"{entry.bpm:.2f}" if entry.bpm else "", clock_time(entry.length_s)[:-2]
         lines.append(
             f"{bpm:>6}  {entry.meter or 'no metre':8}  {len(entry.changes):7}  {length:>6}  "
-            f"{entry.reliability:11.2f}  {printable(path)}"
+            f"{entry.reliability:11.2f}  {describe_key(entry.tags.key):7}  {printable(path)}"
         )
     return "\n".join(lines)

@@ -8,6 +8,7 @@ from pathlib import Path, PurePath
 from xml.etree.ElementTree import Element
 
 from rtmeter.dj.exports.collection import Track, add, xml_bytes
+from rtmeter.dj.keys import NO_KEY, key_name
 from rtmeter.dj.markers import on_downbeats
 
 _CUE, _GRID = 0, 4
@@ -46,16 +47,19 @@ def _startup_disk() -> str:
 
 def _add_track(collection: Element, track: Track, volume: str, folder: str, file: str) -> None:
     entry, tags = track.entry, track.entry.tags
-    element = add(collection, "ENTRY", TITLE=track.title, ARTIST=tags.artist)
+    lock = 1 if track.markers else None  # or Traktor's own analysis may replace the grid
+    element = add(collection, "ENTRY", TITLE=track.title, ARTIST=tags.artist, LOCK=lock)
     add(element, "LOCATION", DIR=folder, FILE=file, VOLUME=volume)
     if tags.album:
         add(element, "ALBUM", TITLE=tags.album)
-    length_s = entry.length_s
-    add(element, "INFO", GENRE=tags.genre, PLAYTIME=round(length_s), PLAYTIME_FLOAT=f"{length_s:f}")
+    lengths = {"PLAYTIME": round(entry.length_s), "PLAYTIME_FLOAT": f"{entry.length_s:f}"}
+    add(element, "INFO", GENRE=tags.genre, KEY=key_name(tags.key), **lengths)
     if track.markers:
         # A Traktor that knows one tempo a track draws its whole grid from this.
         bpm = track.markers[0].bpm if len(track.markers) == 1 else entry.bpm
         add(element, "TEMPO", BPM=f"{bpm:f}", BPM_QUALITY="100.000000")
+    if tags.key != NO_KEY:
+        add(element, "MUSICAL_KEY", VALUE=tags.key)
     for marker in on_downbeats(track.markers):
         cue = _add_cue(element, "Beat Marker", _GRID, marker.at_s, _NO_HOTCUE)
         add(cue, "GRID", BPM=f"{marker.bpm:f}")
