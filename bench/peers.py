@@ -8,7 +8,8 @@ peers' licences (GPL; models for non-commercial use) keep them out of rtmeter's 
 
 All three get the same mono blocks at 44.1 kHz, the only rate that madmom's networks know. A beat
 counts no earlier than the end of the block that gave it. Loading and resampling are not timed.
-With no path, the built-in pieces are used.
+With no path, the built-in pieces are used. For other trackers, and for intervals, see
+``rtmeter bench --tracker``.
 """
 
 import argparse
@@ -20,7 +21,6 @@ from collections.abc import Callable, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 os.environ.update(MKL_NUM_THREADS="1", OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
@@ -30,6 +30,7 @@ from scipy.signal import resample_poly
 from dsp_kernels.jit import F32
 from rtmeter.cli.batch import find_audio
 from rtmeter.errors import RtmeterError
+from rtmeter.evaluation.adapters import Aubio, Madmom
 from rtmeter.evaluation.annotations import Annotations
 from rtmeter.evaluation.material import BUILT_IN, Track, open_track
 from rtmeter.evaluation.runs import preamble, set_names
@@ -38,9 +39,7 @@ from rtmeter.events import BeatEvent
 from rtmeter.text import printable, say
 from rtmeter.tracking.tracker import Tracker, warm_up
 
-SAMPLERATE = 44_100
-_MADMOM_FPS = 100
-_MADMOM_WINDOW_FRAMES = 2048
+SAMPLERATE = Madmom.required_samplerate
 
 Listener = Callable[[Sequence[F32]], list[tuple[int, float]]]
 """Hears blocks in turn. Gives each beat's time, after the index of the block that gave it."""
@@ -56,39 +55,19 @@ def our_listener(samplerate: int, block_frames: int) -> Listener:
     ]
 
 
-def aubio_listener(samplerate: int, block_frames: int) -> Listener:
-    import aubio
-
-    tempo = aubio.tempo("default", 2 * block_frames, block_frames, samplerate)
+def _listener_of(peer: Aubio | Madmom) -> Listener:
+    process = peer.process
     return lambda blocks: [
-        (index, tempo.get_last_s()) for index, block in enumerate(blocks) if tempo(block)[0]
+        (index, beat["at"]) for index, block in enumerate(blocks) for beat in process(block)
     ]
 
 
+def aubio_listener(samplerate: int, block_frames: int) -> Listener:
+    return _listener_of(Aubio(samplerate, block_frames))
+
+
 def madmom_listener(samplerate: int, block_frames: int) -> Listener:
-    # The prebuilt package looks up its own version under a name that it is not installed as.
-    with mock.patch("importlib.metadata.distribution"):
-        from madmom.audio.signal import Signal
-        from madmom.features.beats import DBNBeatTrackingProcessor, RNNBeatProcessor
-
-    # A stream's frame is the last window of what it is given, so nothing is looked ahead to.
-    network = RNNBeatProcessor(online=True, origin="stream", num_frames=1, fps=_MADMOM_FPS)
-    decoder = DBNBeatTrackingProcessor(online=True, fps=_MADMOM_FPS)
-    hop_frames = samplerate // _MADMOM_FPS
-
-    def listen(blocks: Sequence[F32]) -> list[tuple[int, float]]:
-        beats = []
-        held = np.zeros(_MADMOM_WINDOW_FRAMES, np.float32)
-        for index, block in enumerate(blocks):
-            held = np.concatenate([held, block])
-            while len(held) >= _MADMOM_WINDOW_FRAMES:
-                window = Signal(held[:_MADMOM_WINDOW_FRAMES], sample_rate=samplerate)
-                found_s = decoder.process_online(network(window, reset=False), reset=False)
-                beats += [(index, float(at_s)) for at_s in found_s]
-                held = held[hop_frames:]
-        return beats
-
-    return listen
+    return _listener_of(Madmom(samplerate))
 
 
 LISTENERS = {"rtmeter": our_listener, "aubio": aubio_listener, "madmom": madmom_listener}

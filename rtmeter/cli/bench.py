@@ -9,9 +9,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rich.console import Console
-
 from rtmeter.cli.batch import find_audio, run_each
+from rtmeter.cli.bench_trackers import OWN_NAMES, Contender, contenders_for
 from rtmeter.cli.main import UsageError
 from rtmeter.cli.options import (
     add_config_arguments,
@@ -20,22 +19,23 @@ from rtmeter.cli.options import (
     seconds,
     whole_number,
 )
+from rtmeter.cli.printing import print_plainly
 from rtmeter.cli.progress import step_progress
-from rtmeter.cli.warm_up import warm_kernels, warm_offline_kernels
+from rtmeter.cli.warm_up import warm_kernels
 from rtmeter.configuration import Config
 from rtmeter.configuration.offline import METHODS
 from rtmeter.errors import RtmeterError
-from rtmeter.evaluation.tables import figure_tables, latency_tables
+from rtmeter.evaluation.tables import comparison_tables, figure_tables, latency_tables
 from rtmeter.plotting import require_matplotlib
 from rtmeter.sources.files import rough_duration_s
 from rtmeter.text import say
 
 if TYPE_CHECKING:
     from rtmeter.evaluation.material import Track
-    from rtmeter.evaluation.runs import Run
+    from rtmeter.evaluation.runs import Run, Scored
 
 _RESULT_NAME = "results.json"
-_PLOT_NAMES = ("delays.png", "block-times.png", "tracks")
+_PLOT_NAMES = ("delays.png", "block-times.png", "tracks", "trackers.png", "trackers")
 _REALTIME_PIECE = "six-eight"
 
 _Plots = dict[str, Callable[[Path], None]]
@@ -55,6 +55,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--method", metavar="M", choices=METHODS, help=f"with --offline: {', '.join(METHODS)}")
     add("--realtime", action="store_true", help="play through the live path, and time each stage")
     add("--duration", metavar="S", type=seconds, help="with --realtime: play this much of a track")
+    add = parser.add_argument_group("other trackers (repeat these to compare several)").add_argument
+    add(
+        "--tracker",
+        metavar="MODULE:CLASS",
+        dest="trackers",
+        action="append",
+        help="run this tracker; or rtmeter, aubio or madmom",
+    )
+    add(
+        "--events",
+        metavar="DIR",
+        dest="trackers",
+        action="append",
+        type=Path,
+        help="score the logs or beat lists there",
+    )
     add_config_arguments(parser)
 
 
@@ -66,30 +82,32 @@ def run(args: argparse.Namespace) -> int:
         say(problem)
     if args.paths and not found:
         return 1
-    (warm_offline_kernels if args.offline else warm_kernels)()
+    contenders = [] if args.realtime else contenders_for(args, config)
     from rtmeter.evaluation.material import BUILT_IN
     from rtmeter.evaluation.runs import preamble
 
     tracks: Sequence[Track] = [audio for audio, _ in found]
     tracks = tracks or ([_REALTIME_PIECE] if args.realtime else BUILT_IN)
-    measure = _measure_live_path if args.realtime else _measure_tracker
-    figures, plots = measure(tracks, args, config, problems)
+    if args.realtime:
+        figures, plots = _measure_live_path(tracks, args, config, problems)
+    else:
+        figures, plots = _measure_trackers(tracks, contenders, args, problems)
     if not figures:
         return 1
     for note in figures["notes"]:
         say(note)
     result = {**preamble(config.input.block_frames), **figures, "problems": problems}
-    if args.offline:
+    if args.offline and any(contender.is_own for contender in contenders):
         result |= {"block_frames": None, "method": args.method or METHODS[0]}
     text = json.dumps(result, allow_nan=False)
     if args.json:
         print(text, flush=True)
     else:
-        console = Console(markup=False, highlight=False, emoji=False)
-        what = f", analyze --method {result['method']}," if args.offline else ""
-        console.print(f"rtmeter {result['version']}{what} on {result['machine']}")
-        for table in (latency_tables if args.realtime else figure_tables)(result):
-            console.print("", table)
+        what = f", analyze --method {result['method']}," if "method" in result else ""
+        print_plainly(f"rtmeter {result['version']}{what} on {result['machine']}")
+        tables = comparison_tables if args.trackers else figure_tables
+        for table in (latency_tables if args.realtime else tables)(result):
+            print_plainly("", table)
     if args.report:
         _write_report(args.report, text, plots)
     return 1 if problems else 0
@@ -109,6 +127,8 @@ def _check_flags(args: argparse.Namespace) -> None:
         raise UsageError("the built-in pieces have their own annotations: name your recordings")
     if args.annotations and not args.annotations.is_dir():
         raise UsageError(f"{args.annotations} is not a folder: give --annotations one")
+    for given in args.trackers or ():
+        _check_tracker(given, args)
     if args.report is None:
         if args.overwrite:
             raise UsageError("--overwrite replaces a report: add --report DIR")
@@ -121,55 +141,80 @@ def _check_flags(args: argparse.Namespace) -> None:
     args.report.mkdir(parents=True, exist_ok=True)
 
 
-def _measure_tracker(
-    tracks: Sequence["Track"], args: argparse.Namespace, config: Config, problems: list[str]
+def _check_tracker(given: Path | str, args: argparse.Namespace) -> None:
+    if args.realtime:
+        raise UsageError("--realtime times rtmeter's own path: leave out --tracker and --events")
+    if isinstance(given, str):
+        if args.offline and given not in OWN_NAMES:
+            raise UsageError(f"{given} is run block by block: leave out --offline")
+    elif not args.paths:
+        raise UsageError("--events scores logs of your recordings: name those recordings")
+    elif not given.is_dir():
+        raise UsageError(f"{given} is not a folder: give --events the one that holds the logs")
+
+
+def _measure_trackers(
+    tracks: Sequence["Track"],
+    contenders: Sequence[Contender],
+    args: argparse.Namespace,
+    problems: list[str],
 ) -> tuple[dict[str, Any], _Plots]:
-    from rtmeter.evaluation import plots
-    from rtmeter.evaluation.runs import gather, remarks, run_offline, run_track
-    from rtmeter.evaluation.scores import score_events
+    """A track that fails for one tracker is left out for all, so that they can be compared."""
+    from rtmeter.evaluation.plots import plot_comparison
+    from rtmeter.evaluation.results import gather, score_runs
+    from rtmeter.evaluation.runs import remarks
 
     order = tracks
     if args.jobs > 1 and args.paths:
         order = sorted(tracks, key=lambda track: rough_duration_s(Path(track)), reverse=True)
     runs = {}
-    work = (
-        partial(run_offline, method=args.method or METHODS[0])
-        if args.offline
-        else partial(run_track, block_frames=config.input.block_frames)
-    )
-    work = partial(work, config=config, folder=args.annotations)
-    outcomes = run_each(partial(_run_or_problem, work), order, workers=args.jobs)
+    outcomes = run_each(partial(_runs_or_problem, contenders), order, workers=args.jobs)
     with closing(outcomes), step_progress("Tracking", len(tracks)) as advance:
         for outcome in outcomes:
             if isinstance(outcome, str):
                 problems.append(outcome)
                 advance(outcome, True)
             else:
-                runs[outcome.track] = outcome
-                advance(str(outcome.track), False)
+                runs[outcome[0].track] = outcome
+                advance(str(outcome[0].track), False)
     if not runs:
         return {}, {}
     # Scoring comes last, so that its libraries do not count as the tracker's memory.
-    in_order = [runs[track] for track in tracks if track in runs]
-    scored = [
-        (one, score_events(one.events, one.annotations, offline=args.offline)) for one in in_order
-    ]
-    drawings: _Plots = {}
-    if not args.offline:
-        drawings["block-times.png"] = partial(plots.plot_block_times, scored)
-        if any(score.changes for _, score in scored):
-            drawings["delays.png"] = partial(plots.plot_delays, scored)
-    for name, one in zip(_plot_names([one.track for one in in_order]), in_order, strict=True):
-        drawings[name] = partial(plots.plot_timeline, one)
-    notes = remarks([(one.track, one.annotations) for one in in_order])
-    return gather(scored) | {"notes": notes}, drawings
+    rows, is_alone = [runs[track] for track in tracks if track in runs], len(contenders) == 1
+    results, drawings = [], _Plots()
+    for place, contender in enumerate(contenders):
+        scored = score_runs([row[place] for row in rows], offline=args.offline)
+        figures = gather(scored, is_own=contender.is_own, is_alone=is_alone)
+        results.append({"tracker": contender.name, **figures})
+        folder = "" if is_alone else f"trackers/{place + 1}/"
+        drawings |= {folder + name: draw for name, draw in _plots_of(scored).items()}
+    if not is_alone:
+        drawings["trackers.png"] = partial(plot_comparison, results)
+    notes = remarks([(row[0].track, row[0].annotations) for row in rows])
+    notes += [note for row in rows for run in row[1:] for note in run.annotations.notes]
+    others = {"trackers": results} if args.trackers else {}
+    return results[0] | others | {"notes": list(dict.fromkeys(notes))}, drawings
 
 
-def _run_or_problem(work: Callable[["Track"], "Run"], track: "Track") -> "Run | str":
+def _runs_or_problem(contenders: Sequence[Contender], track: "Track") -> "list[Run] | str":
     try:
-        return work(track)
+        return [contender.run(track) for contender in contenders]
     except RtmeterError as error:
         return str(error)
+
+
+def _plots_of(scored: Sequence["Scored"]) -> _Plots:
+    from rtmeter.evaluation import plots
+
+    drawings: _Plots = {}
+    runs = [run for run, _ in scored]
+    if any(run.cost and len(run.cost.block_times_s) for run in runs):
+        drawings["block-times.png"] = partial(plots.plot_block_times, scored)
+    if any(score.changes and not score.offline for _, score in scored):
+        drawings["delays.png"] = partial(plots.plot_delays, scored)
+    for name, run in zip(_plot_names([run.track for run in runs]), runs, strict=True):
+        drawings[name] = partial(plots.plot_timeline, run)
+    return drawings
 
 
 def _measure_live_path(
@@ -180,6 +225,7 @@ def _measure_live_path(
     from rtmeter.evaluation.realtime import play, summarise
     from rtmeter.evaluation.runs import remarks, tracker_for
 
+    warm_kernels()
     results, annotated = [], []
     drawings: _Plots = {}
     for track, plot_name in zip(tracks, _plot_names(tracks), strict=True):

@@ -21,6 +21,7 @@ from rtmeter.evaluation.sheets import (
     read_bytes,
     read_sheet,
 )
+from rtmeter.evaluation.songs import Song, songs_of
 
 CLASSES = (
     *("T1", "T1H", "T2", "IM", "C1.1", "C1.2", "C2.1", "C2.2", "IC"),
@@ -56,6 +57,7 @@ class Annotations:
     sections: tuple[Section, ...] = ()
     levels_bpm: tuple[tuple[float, ...], ...] = ()
     """The rates of the metrical levels, as each annotator heard them."""
+    songs: tuple[Song, ...] = field(default=(), kw_only=True)
     files: tuple[Path, ...] = field(default=(), compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)
     """For the user: above all, what looked like annotations of the track and was not used."""
@@ -88,6 +90,8 @@ def read_annotations(
             notes.append(f"{path} is not Unicode, so plots may misspell labels: save it as UTF-8")
     if "levels" in sheets:
         annotations = replace(annotations, levels_bpm=_levels(sheets["levels"]))
+    if "songs" in sheets:
+        annotations = replace(annotations, songs=songs_of(sheets["songs"]))
     files = tuple(dict.fromkeys(sheet.path for sheet in sheets.values()))
     notes += [_passed_over(one, audio, sheets) for one in candidates if one.path not in files]
     return replace(annotations, files=files, notes=(*annotations.notes, *notes))

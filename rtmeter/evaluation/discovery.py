@@ -13,7 +13,8 @@ from rtmeter.sources.files import AUDIO_SUFFIXES
 _FOLDER_NAMES = ("annotations", "annotation")
 _LABEL_SUFFIX = r"\.(?:txt|csv|tsv|lab|svl|jams)"
 _ENDING = re.compile(
-    rf"(?:\.(beats|segments|levels)|(?:[-._ ](beats|segments|levels|annotations))?{_LABEL_SUFFIX})"
+    rf"\.(beats|segments|levels)|(?:[-._ ](beats|segments|levels|annotations))?{_LABEL_SUFFIX}"
+    r"|\.(songs)\.csv"
 )
 _LIKELY_ENDING = re.compile(
     rf"(?:[\W_].*)?(?:{_LABEL_SUFFIX}|\.(?:(?:down)?beats?|segments?|sections|levels|json|xlsx?))"
@@ -64,7 +65,7 @@ def find_candidates(audio: Path, folder: Path | None) -> list[Candidate]:
                 continue
             path = parent / name
             if (match or _LIKELY_ENDING.fullmatch(ending)) and path.is_file():
-                kind = match and (match[1] or match[2])
+                kind = match and (match[1] or match[2] or match[3])
                 kind = None if kind == "annotations" else kind
                 one = Candidate(path, rank if match else None, kind, match is not None)
                 found.setdefault(path.resolve(), one)

@@ -10,10 +10,15 @@ import numpy as np
 from rtmeter.evaluation.annotations import CLASSES
 from rtmeter.evaluation.runs import Run, Scored
 from rtmeter.evaluation.scores import BEAT_WINDOW_S, Change
+from rtmeter.evaluation.tables import FIGURES
 from rtmeter.plotting import figure_at
 from rtmeter.text import printable
 
 _HEARD, _TRUE, _ALARM = "tab:blue", "0.45", "tab:red"
+_COMPARED = (
+    *("cpu_ms_per_s", "beat_f", "beat_amlt", "downbeat_f", "beat_lead_ms", "beat_p50_ms"),
+    *("change_f3", "delay_s", "relock_s", "false_per_min", "gig_on_bar"),
+)
 
 
 def plot_delays(scored: Sequence[Scored], path: Path) -> None:
@@ -38,8 +43,9 @@ def plot_delays(scored: Sequence[Scored], path: Path) -> None:
 
 
 def plot_block_times(scored: Sequence[Scored], path: Path) -> None:
-    times_ms = 1000 * np.concatenate([run.cost.block_times_s for run, _ in scored]).clip(1e-7)
-    length_ms = 1000 * min(run.cost.block_s for run, _ in scored)
+    costs = [run.cost for run, _ in scored if run.cost]
+    times_ms = 1000 * np.concatenate([cost.block_times_s for cost in costs]).clip(1e-7)
+    length_ms = 1000 * min(cost.block_s for cost in costs)
     marks = (
         ("median", np.median(times_ms), "black", ":"),
         ("99th percentile", np.percentile(times_ms, 99), "black", "--"),
@@ -71,21 +77,23 @@ def plot_timeline(run: Run, path: Path) -> None:
         if len(true_s) > 1:
             true_bpm = 60 / np.diff(true_s)
             tempo.plot(true_s[:-1], true_bpm, "_", color=_TRUE, label="annotated beats")
-        tempo.plot(at_s, [beat["bpm"] for beat in beats], ".", color=_HEARD, label="heard beats")
+        gaps_s = np.maximum(np.diff(at_s, append=np.nan), 1e-3)
+        rates_bpm = [b.get("bpm") or 60 / gap_s for b, gap_s in zip(beats, gaps_s, strict=True)]
+        tempo.plot(at_s, rates_bpm, ".", color=_HEARD, label="heard beats")
         low_bpm, high_bpm = tempo.get_ylim() if beats or len(true_s) > 1 else (60, 180)
         tempo.set(ylabel="Tempo (BPM)", ylim=(max(low_bpm - 10, 0), min(high_bpm, 400) + 25))
         _draw_changes(tempo, run)
         if run.annotations.downbeats_s:
             bars = np.searchsorted(true_s, run.annotations.downbeats_s)
             bar.plot(true_s[bars[:-1]], np.diff(bars), "_", color=_TRUE, markersize=12)
-        bar.plot(at_s, [beat["beats_per_bar"] for beat in beats], ".", color=_HEARD, markersize=3)
+        bar.plot(at_s, [b.get("beats_per_bar") for b in beats], ".", color=_HEARD, markersize=3)
         bar.set(ylabel="Beats a bar", ylim=(1, 8), yticks=(2, 4, 6))
         if len(true_s):
             nearest_s = true_s[np.searchsorted((true_s[1:] + true_s[:-1]) / 2, at_s)]
             panels[2].axhspan(-1000 * BEAT_WINDOW_S, 1000 * BEAT_WINDOW_S, color="0.9")
             panels[2].plot(at_s, np.clip(1000 * (at_s - nearest_s), -280, 280), ".", color=_HEARD)
             panels[2].set(ylabel="Beat error (ms)", ylim=(-300, 300))
-        panels[-1].set(xlabel="Time (s)", xlim=(0, run.cost.audio_s))
+        panels[-1].set(xlabel="Time (s)", xlim=(0, run.audio_s))
         handles, labels = tempo.get_legend_handles_labels()
         keys = dict(zip(labels, handles, strict=True))
         figure.legend(keys.values(), keys, loc="outside lower center", ncols=5, frameon=False)
@@ -100,8 +108,31 @@ def _draw_changes(axes: Any, run: Run) -> None:
         axes.text(section.start_s, 0.99, words, color=_TRUE, **place)
     for event in (event for event in run.events if event["event"] == "modulation"):
         span = "modulation, from its date to its announcement"
-        axes.axvspan(event["at"], event["t"], color=_ALARM, alpha=0.15, label=span)
-        axes.text(event["at"], 0.91, f" {event['to']['label']} {event['type']}", c=_ALARM, **place)
+        axes.axvspan(event["at"], event.get("t", event["at"]), color=_ALARM, alpha=0.15, label=span)
+        words = printable(f" {event.get('to', {}).get('label', '')} {event.get('type', '')}")
+        axes.text(event["at"], 0.91, words[:32], c=_ALARM, **place)
+
+
+def plot_comparison(trackers: Sequence[Mapping[str, Any]], path: Path) -> None:
+    """A panel for each score over all tracks, with each tracker's figure and interval."""
+    titles = {key: name for key, name, _ in FIGURES if key in _COMPARED}
+    keys = [key for key in titles if any(key in tracker["all"] for tracker in trackers)]
+    rows, title = max(-(-len(keys) // 3), 1), "Each tracker, with 95 % intervals over tracks"
+    size_inches = 11, 0.6 + rows * (0.8 + 0.3 * len(trackers))
+    with figure_at(path, title, size_inches=size_inches) as figure:
+        panels = figure.subplots(rows, 3, sharey=True, squeeze=False).ravel()
+        for axes, key in zip(panels, keys, strict=False):
+            axes.set_title(titles[key], size=10)
+            for place, tracker in enumerate(trackers):
+                colour = f"C{place % 10}"
+                axes.plot(tracker["all"].get(key, np.nan), place, "o", color=colour)
+                if ends := tracker["intervals"]["all"].get(key):
+                    axes.hlines(place, *ends, color=colour)
+        names = [printable(tracker["tracker"])[-32:] for tracker in trackers]
+        panels[0].set_yticks(range(len(names)), names)
+        panels[0].set_ylim(len(names) - 0.5, -0.5)
+        for axes in panels[len(keys) :]:
+            axes.set_axis_off()
 
 
 def plot_arrivals(track: Mapping[str, Any], path: Path) -> None:

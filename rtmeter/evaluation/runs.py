@@ -1,23 +1,29 @@
-"""Runs the tracker or the analysis over a track, and gathers many such runs into one result."""
+"""Runs a tracker or the analysis over a track, or reads what one said of it."""
 
 import os
 import platform
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
-from statistics import median
 from typing import Any
+
+import numpy as np
 
 from rtmeter import __version__
 from rtmeter.configuration import Config
 from rtmeter.errors import RtmeterError, within
 from rtmeter.evaluation.annotations import Annotations
-from rtmeter.evaluation.cost import Cost, pool_costs, time_blocks, time_whole
+from rtmeter.evaluation.cost import Cost, time_blocks, time_whole
+from rtmeter.evaluation.gigs import score_gig
+from rtmeter.evaluation.logs import find_log, read_dump, read_events
 from rtmeter.evaluation.material import Track, open_track
-from rtmeter.evaluation.scores import EventDict, TrackScore, confusion, pool_scores
+from rtmeter.evaluation.plugins import run_tracker
+from rtmeter.evaluation.receiver import play_back
+from rtmeter.evaluation.scores import EventDict, TrackScore
 from rtmeter.evaluation.steadiness import clock_samples
-from rtmeter.outputs.midi_dump import dump_midi
+from rtmeter.evaluation.tightness import quarter_samples
+from rtmeter.outputs.midi_dump import DUMP_SUFFIX, Sent, dump_midi
 from rtmeter.sources.ring import Frames
 from rtmeter.tracking.samples import LOWEST_RATE_HZ, warm_up_clicks
 from rtmeter.tracking.tracker import Tracker, warm_up
@@ -30,17 +36,34 @@ class Run:
     track: Track
     events: Sequence[EventDict]
     annotations: Annotations
-    cost: Cost
-    clock: Mapping[str, list[float]] = field(default_factory=dict)
-    """What its MIDI dump adds to the measures of the clock."""
-
-    @property
-    def first_lock_s(self) -> float | None:
-        locks = (e["t"] for e in self.events if e["event"] == "state" and e["state"] == "locked")
-        return next(locks, None)
+    audio_s: float
+    cost: Cost | None
+    """None for a log."""
+    gear: TrackScore
+    """What it adds to the measures of the clock and of a gig."""
+    first_lock_s: float | None
 
 
 Scored = tuple[Run, TrackScore]
+
+
+def _run_of(
+    track: Track,
+    events: Sequence[EventDict],
+    annotations: Annotations,
+    audio_s: float,
+    cost: Cost | None,
+    sent: Sequence[Sent] | None = None,
+) -> Run:
+    playback = None if sent is None else play_back(sent)
+    beats_s = np.array([event["at"] for event in events if event["event"] == "beat"])
+    gear = score_gig(annotations, beats_s, playback)
+    if sent is not None and playback is not None:
+        clock = clock_samples(sent, annotations.beats_s)
+        clock |= quarter_samples(playback, annotations.beats_s)
+        gear = replace(gear, samples={**gear.samples, **clock})
+    locks_s = (e["t"] for e in events if e["event"] == "state" and e.get("state") == "locked")
+    return Run(track, events, annotations, audio_s, cost, gear, next(locks_s, None))
 
 
 def tracker_for(track: Track, samplerate: int, config: Config) -> Tracker:
@@ -61,8 +84,31 @@ def run_track(
             block_frames=block_frames,
         )
         annotations = recording.annotations(cost.audio_s)
-    clock = clock_samples(dump_midi(events, config, cost.audio_s), annotations.beats_s)
-    return Run(track, [event.to_dict() for event in events], annotations, cost, clock)
+    said, sent = [event.to_dict() for event in events], dump_midi(events, config, cost.audio_s)
+    return _run_of(track, said, annotations, cost.audio_s, cost, sent)
+
+
+def run_plugin(track: Track, *, name: str, block_frames: int, folder: Path | None = None) -> Run:
+    """As ``run_track``, with the tracker that ``name`` stands for."""
+    with open_track(track, folder) as recording:
+        events, cost = run_tracker(name, recording, block_frames, str(track))
+        return _run_of(track, events, recording.annotations(cost.audio_s), cost.audio_s, cost)
+
+
+def run_logged(
+    track: Track, *, stems: Mapping[Track, Sequence[Path]], folder: Path | None = None
+) -> Run:
+    """As ``run_track``, with the events of a log. ``stems`` are where each track's may be."""
+    stem, log = find_log(stems[track])
+    events, dump = read_events(log), Path(f"{stem}{DUMP_SUFFIX}")
+    with open_track(track, folder) as recording:
+        audio_s = sum(map(len, recording.chunks)) / recording.samplerate
+        annotations = recording.annotations(audio_s)
+    if any(log.samefile(path) for path in annotations.files):
+        note = f"{log.parent} holds the annotations, so they are scored against themselves"
+        annotations = replace(annotations, notes=(*annotations.notes, f"{note}: check --events"))
+    sent = read_dump(dump) if dump.is_file() else None
+    return _run_of(track, events, annotations, audio_s, None, sent)
 
 
 def run_offline(track: Track, *, config: Config, method: str, folder: Path | None = None) -> Run:
@@ -81,7 +127,7 @@ def run_offline(track: Track, *, config: Config, method: str, folder: Path | Non
     _warm_offline(method)
     with open_track(track, folder) as recording:
         events, cost = time_whole(analyse, recording.chunks, samplerate=recording.samplerate)
-        return Run(track, events, recording.annotations(cost.audio_s), cost)
+        return _run_of(track, events, recording.annotations(cost.audio_s), cost.audio_s, cost)
 
 
 @cache
@@ -100,28 +146,6 @@ def preamble(block_frames: int) -> dict[str, Any]:
         "machine": f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, "
         f"Python {platform.python_version()}",
         "block_frames": block_frames,
-    }
-
-
-def gather(scored: Sequence[Scored]) -> dict[str, Any]:
-    """Figures for each folder, for all together, and for each track."""
-    names = set_names([run.track for run, _ in scored])
-    return {
-        "sets": {
-            name: _figures([one for one, its in zip(scored, names, strict=True) if its == name])
-            for name in dict.fromkeys(names)
-        },
-        "all": _figures(scored),
-        "confusion": confusion(score for _, score in scored),
-        "tracks": [
-            {
-                "path": str(run.track),
-                "set": name,
-                "annotations": list(map(str, run.annotations.files)),
-                **_figures([(run, score)]),
-            }
-            for (run, score), name in zip(scored, names, strict=True)
-        ],
     }
 
 
@@ -155,19 +179,3 @@ def set_names(tracks: Sequence[Track]) -> list[str]:
     differs = [len(set(parts)) > 1 for parts in zip(*folders, strict=False)]
     shared = [*differs[:-1], True].index(True)
     return [Path(*folder[shared:]).as_posix() for folder in folders]
-
-
-def _figures(scored: Sequence[Scored]) -> dict[str, float]:
-    figures = {
-        "tracks": len(scored),
-        "unannotated": sum(run.annotations == Annotations() for run, _ in scored),
-        **pool_costs([run.cost for run, _ in scored]),
-    }
-    if not any(score.offline for _, score in scored):
-        locks_s = [run.first_lock_s for run, _ in scored if run.first_lock_s is not None]
-        if locks_s:
-            figures["first_lock_s"] = median(locks_s)
-        figures["never_locked"] = len(scored) - len(locks_s)
-    figures |= pool_scores(score for _, score in scored)
-    figures |= pool_scores(TrackScore(dict(run.clock)) for run, _ in scored)
-    return {name: round(value, 4) for name, value in figures.items()}

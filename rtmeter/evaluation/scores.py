@@ -25,14 +25,13 @@ _LEVEL_RANGE_BPM = (30.0, 800.0)
 _LEVEL_TOLERANCE = 0.15
 _NEW_TEMPO = 0.04
 _RELOCK_BEATS = 4
-_MEDIANS = (
-    "true_to_guess_s",
-    "guess_to_true_s",
-    "relock_s",
-    "delay_s",
-    "delay_back_s",
-    "clock_wobble_percent",
-)
+# The measures that are not means.
+_PERCENTILES = {
+    **dict.fromkeys(("true_to_guess_s", "guess_to_true_s", "delay_s", "delay_back_s"), 50),
+    **dict.fromkeys(("relock_s", "gig_join_s", "gig_join_counted_s", "gig_overrun_s"), 50),
+    **dict.fromkeys(("beat_lead_ms", "beat_p50_ms", "clock_p50_ms", "clock_wobble_percent"), 50),
+    **dict.fromkeys(("beat_p90_ms", "clock_p90_ms", "clock_wobble_p90_percent"), 90),
+}
 # A class outside these is a family of its own.
 _FAMILIES = ({"T1", "T1H", "T2", "IM"}, {"C1.1", "C1.2", "C2.1", "C2.2", "IC"})
 
@@ -52,13 +51,15 @@ class Change:
 
 @dataclass(frozen=True, slots=True)
 class TrackScore:
-    samples: dict[str, list[float]] = field(default_factory=dict)
-    """What the track adds to each measure that is a mean or a median."""
+    samples: Mapping[str, Sequence[float] | Times] = field(default_factory=dict)
+    """What the track adds to each measure that is a mean or a percentile."""
     changes: tuple[Change, ...] = ()
     announced: int = 0
     annotated_s: float = 0.0
     """How long the sections last; 0 if there are none."""
     offline: bool = False
+    ratios: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """What it adds above and below the line of each measure that is a ratio of sums."""
 
 
 def score_events(
@@ -84,7 +85,7 @@ def score_events(
         if len(sections) > 1:
             samples |= _section_samples(sections, modulations)
     if annotations.levels_bpm:
-        heard_bpm = meters[-1]["levels"] if meters else []
+        heard_bpm = meters[-1].get("levels", []) if meters else []
         each = [_levels_f(true_bpm, heard_bpm) for true_bpm in annotations.levels_bpm]
         samples["levels_f"] = [float(np.mean(each))]
     if annotations.beats_s is not None and not offline:
@@ -105,10 +106,11 @@ def score_events(
 def pool_scores(tracks: Iterable[TrackScore]) -> dict[str, float]:
     """The figures of a set of tracks, or of one. Any that the annotations cannot give is absent."""
     tracks = list(tracks)
-    samples: defaultdict[str, list[float]] = defaultdict(list)
+    parts: defaultdict[str, list[Sequence[float] | Times]] = defaultdict(list)
     for track in tracks:
         for name, values in track.samples.items():
-            samples[name] += values
+            parts[name].append(values)
+    samples: dict[str, Any] = {name: np.concatenate(some) for name, some in parts.items()}
     changes = [change for track in tracks for change in track.changes]
     hits = [change for change in changes if change.heard_type is not None]
     classed = [{hit.true_type, hit.heard_type} for hit in hits if hit.true_type]
@@ -117,10 +119,13 @@ def pool_scores(tracks: Iterable[TrackScore]) -> dict[str, float]:
     samples["delay_s"] = [hit.delay_s for hit in hits if hit.delay_s is not None]
     samples["delay_back_s"] = [h.delay_s for h in hits if h.is_return and h.delay_s is not None]
     figures = {
-        name: float(np.median(values) if name in _MEDIANS else np.mean(values))
-        for name, values in samples.items()
-        if values
+        name: float(np.percentile(x, _PERCENTILES[name]) if name in _PERCENTILES else np.mean(x))
+        for name, x in samples.items()
+        if len(x)
     }
+    for name in dict.fromkeys(name for track in tracks for name in track.ratios):
+        above, below = np.sum([t.ratios[name] for t in tracks if name in t.ratios], 0).tolist()
+        figures |= {name: above / below} if below else {}
     if changes:
         announced = sum(track.announced for track in tracks)
         per_hit = 2 / (announced + len(changes))
@@ -180,13 +185,26 @@ def _levels_f(true_bpm: Sequence[float], heard_bpm: Sequence[float]) -> float:
 def _relock_s(true_s: Times, heard_s: Times, section: Section) -> float:
     # A beat on the boundary may have been rounded to just before it.
     true_s = true_s[(true_s >= section.start_s - 0.01) & (true_s < section.end_s)]
+    locked_s = first_lock_s(true_s, heard_s)
+    return max((section.end_s if locked_s is None else locked_s) - section.start_s, 0.0)
+
+
+def first_lock_s(true_s: Times, heard_s: Times) -> float | None:
+    """The first of four true beats in a row that are all heard, with no other among them."""
     for first in range(len(true_s) - _RELOCK_BEATS + 1):
         run_s = true_s[first : first + _RELOCK_BEATS]
         low = np.searchsorted(heard_s, run_s[0] - BEAT_WINDOW_S, "left")
         high = np.searchsorted(heard_s, run_s[-1] + BEAT_WINDOW_S, "right")
         if high - low == _RELOCK_BEATS and np.abs(heard_s[low:high] - run_s).max() <= BEAT_WINDOW_S:
-            return max(float(run_s[0]) - section.start_s, 0.0)
-    return section.end_s - section.start_s
+            return float(run_s[0])
+    return None
+
+
+def distances_s(times_s: Times, others_s: Times) -> Times:
+    """From each time to the nearest of the others, which are in order. Infinite with no others."""
+    fenced_s = np.concatenate([[-np.inf], others_s, [np.inf]])
+    after = np.searchsorted(fenced_s, times_s)
+    return np.asarray(np.minimum(fenced_s[after] - times_s, times_s - fenced_s[after - 1]))
 
 
 def _pair_changes(
@@ -204,7 +222,7 @@ def _pair_changes(
         event = free.pop(near[0])
         delay_s = None if offline else event["t"] - at_s
         is_return = any(earlier.label == section.label for earlier in sections[:count])
-        found = event["type"], event["at"] - at_s, delay_s, is_return
+        found = event.get("type", ""), event["at"] - at_s, delay_s, is_return
         changes.append(Change(at_s, section.modulation, *found))
     return tuple(changes)
 
@@ -217,7 +235,8 @@ def _section_samples(
     dated = sorted(modulations, key=lambda event: event["at"])
     true_s = np.array([section.start_s for section in sections[1:]])
     heard_s = np.array([event["at"] for event in dated])
-    heard_labels = [dated[0]["from"]["label"] if dated else "", *(e["to"]["label"] for e in dated)]
+    sides = [*(e.get("from", {}) for e in dated[:1] or [{}]), *(e.get("to", {}) for e in dated)]
+    heard_labels = [side.get("label", "") for side in sides]
     frames_s = np.arange(0, sections[-1].end_s, _FRAME_S)
     true, heard = (
         np.unique([str(label) for label in labels], return_inverse=True)[1][
@@ -239,9 +258,8 @@ def _section_samples(
         "entropy_f": [both],
     }
     if dated:
-        distances_s = np.abs(true_s[:, None] - heard_s)
-        samples["true_to_guess_s"] = distances_s.min(axis=1).tolist()
-        samples["guess_to_true_s"] = distances_s.min(axis=0).tolist()
+        samples["true_to_guess_s"] = distances_s(true_s, heard_s).tolist()
+        samples["guess_to_true_s"] = distances_s(heard_s, true_s).tolist()
     return samples
 
 

@@ -32,13 +32,13 @@ def _played_beats_s(sent: Iterable[Sent]) -> list[Times]:
     runs_s: list[list[float]] = []
     is_running = False
     for time_s, (status, *_) in sent:
-        if status == START:
+        if status == START or (status == CONTINUE and not runs_s):
             runs_s.append([])
         if status in (START, CONTINUE, STOP):
             is_running = status != STOP
         elif status == CLOCK and is_running:
             runs_s[-1].append(time_s)
-    return [np.array(run_s[::PULSES_PER_BEAT]) for run_s in runs_s]
+    return [np.unique(run_s[::PULSES_PER_BEAT]) for run_s in runs_s]
 
 
 def _tempo_errors(beats_s: Times, true_s: Times) -> Times:

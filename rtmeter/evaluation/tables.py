@@ -1,6 +1,6 @@
 """A benchmark's result as tables for people."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from rich.table import Table
@@ -10,7 +10,7 @@ from rtmeter.text import printable
 
 _SETS_ACROSS = 5
 # Each figure's key, its name, and its decimals.
-_FIGURES = (
+FIGURES = (
     ("tracks", "Tracks", 0),
     ("unannotated", "  with no annotations", 0),
     ("audio_s", "Audio, s", 0),
@@ -28,8 +28,15 @@ _FIGURES = (
     ("beat_f", "Beat F", 2),
     ("beat_amlt", "Beat AMLt", 2),
     ("downbeat_f", "Downbeat F", 2),
+    ("beat_lead_ms", "Beat announced ahead by, ms", 1),
+    ("beats_late", "  share announced late", 2),
+    ("beat_p50_ms", "Beat error, median, ms", 1),
+    ("beat_p90_ms", "  90th percentile, ms", 1),
+    ("clock_p50_ms", "MIDI clock error, median, ms", 1),
+    ("clock_p90_ms", "  90th percentile, ms", 1),
     ("clock_steady", "MIDI clock within 0.5 %", 3),
     ("clock_wobble_percent", "  change a beat, %", 3),
+    ("clock_wobble_p90_percent", "  its 90th percentile, %", 2),
     ("levels_f", "Hierarchy F", 2),
     ("change_f3", "Boundary F at 3 s", 2),
     ("change_precision", "  precision", 2),
@@ -50,6 +57,14 @@ _FIGURES = (
     ("type", "Class right", 2),
     ("family", "Family right", 2),
     ("false_per_min", "False alarms a minute", 2),
+    ("gig_stray_per_min", "Gig: stray beats a minute", 2),
+    ("gig_on_bar", "  machine on the bar", 2),
+    ("gig_beat_f", "  its beat F", 2),
+    ("gig_jolts", "  jolts a song", 2),
+    ("gig_join_s", "  joins after, s", 1),
+    ("gig_join_counted_s", "  with a count-in, s", 1),
+    ("gig_overrun_s", "  runs on for, s", 1),
+    ("gig_runs_idle", "  share of breaks it runs in", 2),
 )
 _STAGES = {
     "ring_wait": "Wait in the ring",
@@ -70,7 +85,7 @@ def figure_tables(result: Mapping[str, Any]) -> Iterator[Table]:
     for first in range(0, len(sets), _SETS_ACROSS):
         names, columns = zip(*sets[first : first + _SETS_ACROSS], strict=True)
         table = _table("", *names)
-        for key, name, decimals in _FIGURES:
+        for key, name, decimals in FIGURES:
             cells = [f"{column[key]:.{decimals}f}" if key in column else "" for column in columns]
             if any(cells):
                 table.add_row(name, *cells)
@@ -81,6 +96,30 @@ def figure_tables(result: Mapping[str, Any]) -> Iterator[Table]:
             commonest = sorted(counts, key=counts.get, reverse=True)
             table.add_row(name, ", ".join(f"{heard} ({counts[heard]})" for heard in commonest))
         yield table
+
+
+def comparison_tables(result: Mapping[str, Any]) -> Iterator[Table | Text]:
+    """A table for each set, with a column for each tracker."""
+    trackers = result["trackers"]
+    for name in [*result["sets"], *[None] * (len(result["sets"]) > 1)]:
+        table = _table(printable(name or "all"), *(tracker["tracker"] for tracker in trackers))
+        columns = [(_of_set(one, name), _of_set(one["intervals"], name)) for one in trackers]
+        for key, words, decimals in FIGURES:
+            cells = [_cell(xs.get(key), ends.get(key), decimals) for xs, ends in columns]
+            if any(cells):
+                table.add_row(words, *cells)
+        yield table
+    if any(tracker["intervals"]["all"] for tracker in trackers):
+        yield Text("In brackets: the 95 % bootstrap interval over tracks.")
+
+
+def _of_set(figures: Mapping[str, Any], name: str | None) -> Any:
+    return figures["all"] if name is None else figures["sets"][name]
+
+
+def _cell(value: float | None, ends: Sequence[float] | None, decimals: int) -> str:
+    interval = f" [{ends[0]:z.{decimals}f}, {ends[1]:z.{decimals}f}]" if ends else ""
+    return "" if value is None else f"{value:z.{decimals}f}{interval}"
 
 
 def latency_tables(result: Mapping[str, Any]) -> Iterator[Table | Text]:
