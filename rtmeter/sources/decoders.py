@@ -16,6 +16,7 @@ import numpy as np
 import soundfile
 
 from rtmeter.native import apart_from_ctrl_c, hushed
+from rtmeter.sources.chunks import UNKNOWN_BYTES
 from rtmeter.sources.parts import Part, PartReader
 from rtmeter.sources.pcm import pcm_blocks
 from rtmeter.sources.ring import Frames
@@ -23,14 +24,14 @@ from rtmeter.sources.ring import Frames
 CUT_OFF = "and is cut off or damaged: copy or export it again"
 
 _BLOCK_FRAMES = 16_384
-# Programs that write to a pipe cannot know the length, and declare a huge one.
-_UNKNOWN_BYTES = range(0x7F00_0000, 1 << 32)
 _UNKNOWN_FRAMES = 1 << 62
 _WRONG_CHUNK_SIZE = re.compile(r"^ *(?:data|SSND|riff) : (\d+) \(should be (\d+)\)", re.MULTILINE)
 _AU_HEADER = struct.Struct(">4s5I")
 _NOT_ABOUT_SOUND = re.compile(
     rb"\[(png|mjpeg|bmp|gif|tiff|webp) @|\s*Last message repeated"
     rb"|.*(BOM value|Error reading [\w ]+, skipped$)"  # in an ID3 tag
+    # ffmpeg 8 says this at the end of good files. Its decoder has other words for a bad packet.
+    rb"|.*Error parsing Opus packet header"
 )
 
 
@@ -94,8 +95,13 @@ class Libsndfile(Decoder):
             trimmed_frames = self._part.frames - self.frames
             if 0 < trimmed_frames < _BLOCK_FRAMES:
                 yield np.zeros((trimmed_frames, self.channels), np.float32)
+        # To ask for more than is stated would have a tag at the end decoded as sound.
+        left_frames = self.frames or _UNKNOWN_FRAMES
         try:
-            while len(block := self._call(self._file.read, _BLOCK_FRAMES, "float32", True)):
+            while count := min(left_frames, _BLOCK_FRAMES):
+                if not len(block := self._call(self._file.read, count, "float32", True)):
+                    break
+                left_frames -= len(block)
                 yield block
         except soundfile.SoundFileError:
             self._has_failed = True
@@ -103,7 +109,7 @@ class Libsndfile(Decoder):
     def fault(self, frames_read: int, is_last: bool) -> str | None:
         log = self._file.extra_info
         chunk_is_short = any(
-            int(declared) > int(found) + 1 and int(declared) not in _UNKNOWN_BYTES
+            int(declared) > int(found) + 1 and int(declared) not in UNKNOWN_BYTES
             for declared, found in _WRONG_CHUNK_SIZE.findall(log)
         )
         # A streaming server may begin the next song without ending the last.

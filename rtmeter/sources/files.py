@@ -1,16 +1,16 @@
 """Audio files, read whole and as a stream: by libsndfile where it can, or else by ffmpeg."""
 
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import BinaryIO, Self
+from typing import Self
 
 import numpy as np
 
 from rtmeter.errors import RtmeterError
-from rtmeter.sources.chains import flac_parts, ogg_parts
-from rtmeter.sources.chunks import chunked_parts, is_chunked
+from rtmeter.sources.chains import chained_parts
+from rtmeter.sources.chunks import is_chunked
 from rtmeter.sources.decoders import (
     CUT_OFF,
     Decoder,
@@ -19,7 +19,6 @@ from rtmeter.sources.decoders import (
     Libsndfile,
     UndecodableError,
 )
-from rtmeter.sources.mp3_frames import mp3_parts
 from rtmeter.sources.parts import Part
 from rtmeter.sources.ring import Frames
 from rtmeter.text import reason
@@ -30,11 +29,7 @@ AUDIO_SUFFIXES = FFMPEG_SUFFIXES | {
     *(".oga", ".ogg", ".opus", ".rf64", ".w64", ".wav", ".wave"),
 }
 
-_PARTS_OF_FORMAT: dict[str, Callable[[BinaryIO], Iterator[Part]]] = {
-    "FLAC": flac_parts,
-    "MP3": mp3_parts,
-    "OGG": ogg_parts,
-}
+_CHAINED_FORMATS = ("FLAC", "MP3", "OGG")
 _COMMON_BITS_PER_S = 192_000
 
 
@@ -58,7 +53,9 @@ class AudioFile:
         for index in range(count):
             try:
                 if index and not self._turn_to(self._parts[index]):
-                    fault = "where its sample rate changes: install ffmpeg to read the rest"
+                    fault = (
+                        "where its sample rate or format changes: install ffmpeg to read the rest"
+                    )
                     break
             except (UndecodableError, OSError):
                 fault = CUT_OFF
@@ -74,17 +71,14 @@ class AudioFile:
             raise RtmeterError(f"{self.path} was read to {frames / self.samplerate:.1f} s, {fault}")
 
     def _turn_to(self, part: Part) -> bool:
-        """False if it needs resampling, and there is no ffmpeg."""
+        """False if it needs ffmpeg to be decoded or resampled, and there is none."""
         self._decoder.close()
         ffmpeg, duration_s = shutil.which("ffmpeg"), 0.0
-        try:
+        with suppress(UndecodableError):
             self._decoder = Libsndfile(self.path, part)
             if self._decoder.samplerate == self.samplerate:
                 return True
             duration_s = _stated_s(self._decoder)
-        except UndecodableError:
-            if not ffmpeg:
-                raise
         if ffmpeg:
             # ffmpeg would keep the encoder's padding, and so delay all that follows.
             options = ["-ar", str(self.samplerate), *(["-t", f"{duration_s:f}"] * bool(duration_s))]
@@ -156,14 +150,17 @@ def _open_first_part(path: Path) -> tuple[Decoder, list[Part]]:
     """There are no parts if libsndfile reads all of the file as it is."""
     with path.open("rb") as file:
         if is_chunked(file):  # which libsndfile may refuse as it is
-            kind, parts = None, list(chunked_parts(file))
+            kind, parts = None, list(chained_parts(file))
         else:
             with closing(Libsndfile(path)) as whole:
                 kind = whole.format
-            parts = list(_PARTS_OF_FORMAT[kind](file)) if kind in _PARTS_OF_FORMAT else []
+            parts = list(chained_parts(file)) if kind in _CHAINED_FORMATS else []
     if kind == "MP3" and not parts:
         return GuessingLibsndfile(path), []
-    if not parts or (len(parts) == len(parts[0].pieces) == 1):
+    is_plain = len(parts) == 1 and len(parts[0].pieces) == 1 and not parts[0].is_damaged
+    if is_plain and kind == "OGG":
+        is_plain = len(parts[0].pieces[0]) == path.stat().st_size
+    if not parts or is_plain:
         return Libsndfile(path), []
     return Libsndfile(path, parts[0]), parts
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import BinaryIO, NamedTuple
 
-from rtmeter.sources.parts import Part, after_id3, is_tag, read_at, size_of
+from rtmeter.sources.parts import Part, id3_bytes, is_tag, read_at, size_of
 
 _MPEG_1, _MPEG_2, _MPEG_2_5 = 3, 2, 0
 _RATES_HZ = (44_100, 48_000, 32_000)
@@ -93,11 +93,10 @@ class _Recording:
         return Part((*header, *self.spans), self.has_hole or stated > self.count + 1)
 
 
-def mp3_parts(file: BinaryIO) -> Iterator[Part]:
-    """Nothing for a file that is not of layer III, or is at a free bit rate."""
-    size = size_of(file)
+def mp3_parts(file: BinaryIO, start: int, size: int) -> Iterator[Part]:
+    """Those from ``start`` up to ``size``. None but for layer III at a stated bit rate."""
     recording = None
-    for frame in _frames(file, size):
+    for frame in _frames(file, start, size):
         if recording and (frame.is_header or frame.format != recording.first.format):
             recording.skip_to(file, frame.start, _LONGEST_PADDING_BYTES)
             yield from [recording.part()] if recording.count else []
@@ -151,8 +150,19 @@ def _crc16(data: bytes) -> int:
     return crc
 
 
-def _frames(file: BinaryIO, size: int) -> Iterator[_Frame]:
-    frame = _search(file, 0, size)
+def first_frame(file: BinaryIO, start: int, stop: int) -> int | None:
+    """Where the first sure run of frames begins, outside any ID3 tag."""
+    frame = _search(file, start, stop)
+    return frame.start if frame else None
+
+
+def starts_a_run(file: BinaryIO, start: int, stop: int) -> bool:
+    frame = _frame_at(file, start, stop)
+    return frame is not None and _leads_a_run(file, frame, stop)
+
+
+def _frames(file: BinaryIO, start: int, size: int) -> Iterator[_Frame]:
+    frame = _search(file, start, size)
     while frame:
         yield frame
         after = _frame_at(file, frame.end, size)
@@ -164,14 +174,15 @@ def _frames(file: BinaryIO, size: int) -> Iterator[_Frame]:
 
 def _search(file: BinaryIO, start: int, size: int) -> _Frame | None:
     while start < size:
-        base, start = start, start + _SEARCH_BYTES
-        for match in _FRAME_OR_TAG.finditer(read_at(file, base, _SEARCH_BYTES + 2)):
-            place = base + match.start()
-            if place < (end := after_id3(file, place)) <= size:
+        base, data = start, read_at(file, start, _SEARCH_BYTES + 10)
+        for match in _FRAME_OR_TAG.finditer(data, 0, _SEARCH_BYTES + 2):
+            if not start <= (place := base + match.start()) < size:
+                continue
+            if place < (end := place + id3_bytes(data[match.start() : match.start() + 10])) <= size:
                 start = end
-                break
-            if (frame := _frame_at(file, place, size)) and _leads_a_run(file, frame, size):
-                return frame
+            elif starts_a_run(file, place, size):
+                return _frame_at(file, place, size)
+        start = max(start, base + _SEARCH_BYTES)
     return None
 
 

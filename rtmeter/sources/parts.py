@@ -72,13 +72,18 @@ def places_of(file: BinaryIO, mark: bytes, start: int = 0) -> Iterator[int]:
         start += _SEARCH_BYTES
 
 
+def id3_bytes(head: bytes) -> int:
+    """The length of the ID3v2 tag that begins with these ten bytes, or 0 if none does."""
+    if len(head) < 10 or head[:3] != b"ID3" or head[3] not in (2, 3, 4) or max(head[6:10]) > 0x7F:
+        return 0
+    footer_bytes = 10 if head[5] & 0x10 else 0
+    return 10 + footer_bytes + sum(b << 7 * n for n, b in enumerate(reversed(head[6:10])))
+
+
 def after_id3(file: BinaryIO, start: int) -> int:
     """Where the ID3v2 tags at ``start`` end, if there are any."""
-    while len(head := read_at(file, start, 10)) == 10 and head.startswith(b"ID3"):
-        if head[3] not in (2, 3, 4) or max(head[6:]) > 0x7F:
-            break
-        footer_bytes = 10 if head[5] & 0x10 else 0
-        start += 10 + footer_bytes + sum(b << 7 * n for n, b in enumerate(reversed(head[6:])))
+    while length := id3_bytes(read_at(file, start, 10)):
+        start += length
     return start
 
 

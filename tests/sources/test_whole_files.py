@@ -3,13 +3,17 @@
 import io
 import struct
 import subprocess
+from contextlib import nullcontext
+from functools import partial
+from itertools import product
+from shutil import which
 
 import numpy as np
 import pytest
 import soundfile
 
 from rtmeter import RtmeterError
-from rtmeter.sources import chunks, parts
+from rtmeter.sources import chunks, mp3_frames, parts
 from rtmeter.sources.files import open_audio, rough_duration_s
 from tests.support import need
 
@@ -27,6 +31,7 @@ KINDS = {
 }
 ID3_V1 = b"TAG" + b"Title".ljust(125, b"\0")
 LYRICS = b"LYRICSBEGININD0000210LYR02000" + b"la " * 666 + b"la002029LYRICS200" + ID3_V1
+APE = b"APETAGEX" + struct.pack("<4I8x", 2000, 32, 0, 0)
 JPEG = b"\xff\xd8\xff\xe0" + np.random.default_rng(0).bytes(100_000)
 
 
@@ -43,6 +48,13 @@ def id3_with_cover(picture):
     frame = b"\0image/png\0\3\0" + picture
     body = b"APIC" + struct.pack(">IH", len(frame), 0) + frame
     return b"ID3\3\0\0" + bytes(len(body) >> shift & 0x7F for shift in (21, 14, 7, 0)) + body
+
+
+def converted(folder, name, *flags):
+    need("ffmpeg")
+    (folder / "a.wav").write_bytes(tone("wav"))
+    subprocess.run(["ffmpeg", "-v", "error", "-i", "a.wav", *flags, name], cwd=folder, check=True)
+    return (folder / name).read_bytes()
 
 
 def headless(mp3):
@@ -93,7 +105,7 @@ def test_a_change_of_rate_is_resampled_or_else_reported(read, monkeypatch, kind)
     assert len(samples) == pytest.approx(6 * RATE, abs=600)
     assert pitches_hz(samples) == [440, 660, 550]
     monkeypatch.setenv("PATH", "")
-    with pytest.raises(RtmeterError, match=r"read to 2\.0 s, where its sample rate changes"):
+    with pytest.raises(RtmeterError, match=r"read to 2\.0 s, where its sample rate or format"):
         read(data)
 
 
@@ -111,9 +123,76 @@ def test_a_stream_that_was_never_ended_hides_nothing_after_it(read, no_ffmpeg):
     assert np.array_equal(samples[-2 * RATE :], read(second))
 
 
-def test_another_format_after_an_mp3_is_reported(read, no_ffmpeg):
-    with pytest.raises(RtmeterError, match=r"read to 2\.0 s"):
-        read(tone("mp3") + tone("opus"))
+@pytest.mark.parametrize("between", [b"", ID3_V1, id3_with_cover(JPEG), APE], ids=len)
+def test_a_change_of_format_loses_nothing(read, no_ffmpeg, between):
+    files = {kind: tone(kind) for kind in ("wav", "aiff", "ogg", "flac", "mp3")}
+    alone = {kind: read(data) for kind, data in files.items()}
+    for first, second in product(files, repeat=2):
+        joined = read(files[first] + between + files[second])
+        assert np.array_equal(joined, np.concatenate([alone[first], alone[second]])), (
+            first,
+            second,
+        )
+
+
+@pytest.mark.parametrize("kind", ["wav", "ogg", "mp3"])
+def test_what_only_ffmpeg_reads_is_read_or_reported_after_another(
+    read, tmp_path, monkeypatch, kind
+):
+    data = tone(kind) + converted(tmp_path, "a.m4a")
+    assert pitches_hz(read(data)) == [440, 440]
+    monkeypatch.setenv("PATH", "")
+    with pytest.raises(RtmeterError, match=r"read to 2\.0 s, where .* install ffmpeg"):
+        read(data)
+
+
+@pytest.mark.parametrize("tag", [ID3_V1, APE, LYRICS], ids=len)
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_tag_at_the_end_is_no_damage(read, no_ffmpeg, kind, tag):
+    assert np.array_equal(read(tone(kind) + tag), read(tone(kind)))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_half_a_file_is_reported(read, no_ffmpeg, kind):
+    data = tone(kind)
+    with pytest.raises(RtmeterError, match=r"cut off|holds no audio"):
+        read(data[: len(data) * 3 // 4])
+
+
+def test_mp3_in_a_wav_file_is_whole_unless_it_is_cut(read, tmp_path):
+    data = converted(tmp_path, "b.wav", "-c:a", "libmp3lame")
+    assert len(read(data)) == pytest.approx(2 * RATE, abs=2400)
+    with pytest.raises(RtmeterError, match="cut off"):
+        read(data[: len(data) // 2])
+
+
+def test_a_run_of_tags_is_read_once(read, no_ffmpeg, monkeypatch):
+    """Its last tag is cut off."""
+    reads, empty = [], b"ID3\4\0\0\0\0\0\0"
+    for module in (parts, mp3_frames):
+        monkeypatch.setattr(module, "read_at", partial(counted, parts.read_at, reads))
+    assert len(read(tone("mp3") + empty * 1000 + empty[:-1] + b"\x7f")) == 2 * RATE
+    assert 0 < len(reads) < 10_000
+
+
+def counted(function, calls, *arguments):
+    calls.append(arguments)
+    return function(*arguments)
+
+
+@pytest.mark.parametrize(
+    ("complaint", "is_damage"),
+    [("Error parsing Opus packet header.", False), ("Error parsing the packet header.", True)],
+)
+def test_what_ffmpeg_8_says_of_good_opus_is_no_damage(
+    read, tmp_path, monkeypatch, complaint, is_damage
+):
+    data, script = converted(tmp_path, "a.webm"), tmp_path / "ffmpeg"
+    script.write_text(f'#!/bin/sh\n{which("ffmpeg")} "$@"\necho "[opus @ 0x1] {complaint}" >&2\n')
+    script.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(RtmeterError, match="damaged") if is_damage else nullcontext():
+        assert len(read(data)) == pytest.approx(2 * RATE, abs=1000)
 
 
 def test_what_follows_a_cut_mp3_is_still_read(read, no_ffmpeg):
