@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from rtmeter.errors import RtmeterError
-from rtmeter.text import printable, reason, say
+from rtmeter.text import printable, say
 
 _TITLE_SHARE = 0.9  # of the figure's width
 _LABEL_GAP_PIXELS = 3
@@ -23,7 +23,7 @@ def require_matplotlib() -> None:
 
 @contextmanager
 def figure_at(path: Path, title: str, *, size_inches: tuple[float, float]) -> Iterator[Any]:
-    """A figure that is saved once it is drawn. No text in it is read as TeX."""
+    """A figure that is saved once it is drawn. No text in it is read as TeX. Raises OSError."""
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
@@ -43,11 +43,8 @@ def figure_at(path: Path, title: str, *, size_inches: tuple[float, float]) -> It
             float(heading.get_fontsize()) * min(room / max(width_of(heading), 1), 1)
         )
         yield figure
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            figure.savefig(path)
-        except OSError as error:
-            raise RtmeterError(f"cannot write {path} ({reason(error)}): check the path") from None
+        path.parent.mkdir(parents=True, exist_ok=True)
+        figure.savefig(path)
 
 
 def width_of(text: Any) -> float:

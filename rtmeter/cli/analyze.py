@@ -82,7 +82,7 @@ def run(args: argparse.Namespace) -> int:
         job.audio: {kind: job.log.with_suffix(_EXPORTS[kind][1]) for kind in args.export} | named
         for job in jobs
     }
-    saver = Saver([job.audio for job in jobs], overwrite=args.overwrite)
+    saver = Saver([args.config, *(job.audio for job in jobs)], overwrite=args.overwrite)
     for path in named.values():
         saver.check(path)
     for problem in problems:

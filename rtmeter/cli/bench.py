@@ -21,6 +21,7 @@ from rtmeter.cli.options import (
 )
 from rtmeter.cli.printing import print_plainly
 from rtmeter.cli.progress import step_progress
+from rtmeter.cli.saving import Saver
 from rtmeter.cli.warm_up import warm_kernels
 from rtmeter.configuration import Config
 from rtmeter.configuration.offline import METHODS
@@ -109,7 +110,7 @@ def run(args: argparse.Namespace) -> int:
         for table in (latency_tables if args.realtime else tables)(result):
             print_plainly("", table)
     if args.report:
-        _write_report(args.report, text, plots)
+        _write_report(args.report, text, plots, Saver([args.config], overwrite=args.overwrite))
     return 1 if problems else 0
 
 
@@ -259,10 +260,10 @@ def _plot_names(tracks: Sequence["Track"]) -> list[str]:
     ]
 
 
-def _write_report(folder: Path, text: str, plots: _Plots) -> None:
-    (folder / _RESULT_NAME).write_text(text + "\n")
+def _write_report(folder: Path, text: str, plots: _Plots, saver: Saver) -> None:
+    saver.save(folder / _RESULT_NAME, lambda draft: draft.write_text(text + "\n"))
     with step_progress("Drawing", len(plots), quiet=True) as advance:
         for name, draw in plots.items():
-            draw(folder / name)
+            saver.save(folder / name, draw)
             advance(name, False)
     say(f"the report is in {folder}")

@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    config, saver = config_from(args), Saver([args.cache], overwrite=args.overwrite)
+    config, saver = config_from(args), Saver([args.cache, args.config], overwrite=args.overwrite)
     targets = checked_targets(args, _EXPORTS, saver)
     paths = sorted(tracks_under(args.folder), key=lambda path: (path.casefold(), path))
     if not paths:

@@ -10,7 +10,7 @@ from rtmeter.cli.saving import Saver
 from rtmeter.configuration.dj import DjSettings
 from rtmeter.dj.cues import Cue
 from rtmeter.dj.entry import Entry
-from rtmeter.dj.exports.collection import check_not_a_library, fits_xml, track_for
+from rtmeter.dj.exports.collection import fits_xml, track_for
 from rtmeter.dj.exports.rekordbox import PLAYED_SUFFIXES, rekordbox_bytes
 from rtmeter.dj.exports.traktor import traktor_bytes
 from rtmeter.dj.playlists import PLAYLIST_SUFFIXES
@@ -39,7 +39,6 @@ def checked_targets(
     targets: dict[str, Path] = {kind: path for kind in kinds if (path := getattr(args, kind))}
     for kind, path in targets.items():
         check_suffix(f"--{kind}", path, _EXPORTS[kind][1])
-        check_not_a_library(path)
         saver.check(path)
     return targets
 

@@ -71,9 +71,13 @@ def tracks_under(folder: Path) -> list[str]:
 def look_up(
     library: Library, paths: Sequence[str], fields: Sequence[str], config: Config, workers: int
 ) -> tuple[dict[str, tuple[Any, ...]], bool]:
-    """Each good file's fields, after analysing those that are new; and whether all were good."""
+    """Each good file's fields, after analysing those that are new; and whether all were good.
+
+    A file that was read only in part is tried again, since its fault may have been cured.
+    """
     keys = {path: library.key_of(path) for path in paths}
     rows = library.fetch(list(keys.values()), "problem", *fields)
+    rows = {key: row for key, row in rows.items() if not row[0]}
     if missing := {key: path for path, key in keys.items() if key not in rows}:
         _analyse(library, missing, config, workers)
         rows |= library.fetch(list(missing), "problem", *fields)

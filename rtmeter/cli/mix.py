@@ -57,7 +57,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     config, paths = mixing_config(args), _tracks_named(args)
-    saver = Saver([*args.paths, *map(Path, paths), args.cache], overwrite=args.overwrite)
+    saver = Saver(
+        [*args.paths, *map(Path, paths), args.cache, args.config], overwrite=args.overwrite
+    )
     targets = checked_targets(args, _EXPORTS, saver)
     if args.render:
         check_suffix("--render", args.render, WRITTEN_SUFFIXES)

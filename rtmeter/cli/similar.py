@@ -22,7 +22,6 @@ from rtmeter.cli.printing import print_plainly
 from rtmeter.cli.saving import Saver
 from rtmeter.configuration.dj import WINDOWS, DjSettings
 from rtmeter.dj.keys import (
-    NO_KEY,
     describe_agreement,
     describe_key,
     key_fields,
@@ -31,7 +30,7 @@ from rtmeter.dj.keys import (
 )
 from rtmeter.dj.library import open_library
 from rtmeter.dj.playlists import PLAYLIST_SUFFIXES, m3u_bytes
-from rtmeter.dj.pulses import PULSE, tempo_and_meter
+from rtmeter.dj.pulses import PULSE
 from rtmeter.dj.ranking import mixing_scores, rhythm_distances
 from rtmeter.errors import RtmeterError
 from rtmeter.sources.files import open_audio
@@ -60,7 +59,8 @@ def run(args: argparse.Namespace) -> int:
         raise UsageError("--mixable compares no histograms: leave out --window and --any-tempo")
     if not args.mixable and (args.keylock or args.in_key):
         raise UsageError("--keylock and --in-key are about transitions: add --mixable")
-    config, saver = mixing_config(args), Saver([args.track], overwrite=args.overwrite)
+    config = mixing_config(args)
+    saver = Saver([args.track, args.cache, args.config], overwrite=args.overwrite)
     if args.m3u:
         check_suffix("--m3u", args.m3u, PLAYLIST_SUFFIXES)
         saver.check(args.m3u)
@@ -70,12 +70,12 @@ def run(args: argparse.Namespace) -> int:
     if not paths:
         raise RtmeterError(f"{args.folder} holds no other audio files: check the path")
     with open_library(args.cache, config) as library:
-        fields = "pulses" if args.mixable else args.window or WINDOWS[0], "facts", "pulses"
+        fields = "pulses" if args.mixable else args.window or WINDOWS[0], "facts"
         rows, all_good = look_up(library, [track, *paths], fields, config, args.jobs)
     if track not in rows:
         return 1
-    seed, *stored = rows.pop(track)
-    own, top = _facts(*stored), args.top or (None if args.json else _TABLE_ROWS)
+    seed, stored = rows.pop(track)
+    own, top = _facts(stored), args.top or (None if args.json else _TABLE_ROWS)
     if not args.mixable:
         distances = rhythm_distances(seed, [x[0] for x in rows.values()], any_tempo=args.any_tempo)
         ranked = sorted(zip(distances.tolist(), rows, strict=True))[:top]
@@ -102,7 +102,7 @@ def _mixable_rows(
     seed: bytes, key: int, rows: _Rows, top: int | None, settings: DjSettings
 ) -> list[dict[str, Any]]:
     """The distance is 1 less the score of the best transition, so 1 where there is none."""
-    keys = [json.loads(row[1]).get("key", NO_KEY) for row in rows.values()]
+    keys = [json.loads(row[1])["key"] for row in rows.values()]
     others = [row[0] for row in rows.values()]
     scores, pitches = mixing_scores(np.frombuffer(seed, PULSE), key, others, keys, settings)
     ranked = sorted(zip((1 - scores).tolist(), rows, keys, pitches.tolist(), strict=True))
@@ -119,14 +119,12 @@ def _mixable_rows(
 
 
 def _row(path: str, distance: float, rows: _Rows) -> dict[str, Any]:
-    return {"path": path, "distance": round(distance, 4), **_facts(*rows[path][1:])}
+    return {"path": path, "distance": round(distance, 4), **_facts(rows[path][1])}
 
 
-def _facts(text: str, pulses: bytes) -> dict[str, Any]:
+def _facts(text: str) -> dict[str, Any]:
     facts: dict[str, Any] = json.loads(text)
-    if "bpm" not in facts:  # the first release kept none
-        facts["bpm"], facts["meter"] = tempo_and_meter(np.frombuffer(pulses, PULSE))
-    return facts | key_fields(facts.get("key", NO_KEY))
+    return facts | key_fields(facts["key"])
 
 
 def _is_same(path: str, track: Path) -> bool:

@@ -47,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     config, paths = mixing_config(args), (args.a, args.b)
-    saver = Saver(paths, overwrite=args.overwrite)
+    saver = Saver([*paths, args.cache, args.config], overwrite=args.overwrite)
     if args.render:
         check_suffix("--render", args.render, WRITTEN_SUFFIXES)
         saver.check(args.render)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from rtmeter.configuration.dj import DjSettings
 from rtmeter.events import Meter
 from rtmeter.tracking.metre.classes import meter_of
-from rtmeter.wording import note_at, signature
+from rtmeter.wording import note_at
 
 if TYPE_CHECKING:
     from rtmeter.offline.result import Section
@@ -100,14 +100,6 @@ def may_pair(a: Table, b: Table, settings: DjSettings) -> NDArray[np.bool_]:
     """To be playable, a pivot must sound in at least one track."""
     sounds = (a["weight"] >= 0) | (b["weight"] >= 0) | (not settings.only_playable)
     return np.asarray(_are_simple(a, b) & sounds)
-
-
-def tempo_and_meter(pulses: Table) -> tuple[float | None, str | None]:
-    """Of the longest section."""
-    if not pulses.size:
-        return None, None
-    pulse = pulses[np.argmax(pulses["end_s"] - pulses["start_s"])]
-    return round(float(pulse["bpm"]), 2), signature(meter_at(pulse, float(pulse["bpm"])))
 
 
 def worths(pulses: Table, settings: DjSettings, *, is_late: bool) -> Values:

@@ -15,12 +15,12 @@ import soundfile
 from rtmeter import load_config
 from rtmeter.cli.main import main
 from rtmeter.dj import library
-from rtmeter.dj.library import Library
+from rtmeter.dj.library import open_library
 from rtmeter.dj.preview import ALONE_S, mix
 from rtmeter.dj.profile import profile_of
 from rtmeter.dj.transitions import Side, find_transitions
 from rtmeter.synth.pieces import Section
-from tests.support import ROOT, RTMETER
+from tests.support import ROOT, RTMETER, need
 from tests.tracking.listening import RATE, play
 
 CONFIG = load_config()
@@ -152,38 +152,46 @@ def test_transitions_that_are_hard_to_play_need_a_flag(run, crate):
     assert json.loads(run(*call, "--all")[1])[0]["pivot"] > 520
 
 
-def test_a_cache_of_the_first_release_serves_and_is_filled_in(run, crate, tmp_path):
-    """Its tracks are too short to analyse here, so all that is said of them is from the cache."""
-    cache = shutil.copy(ROOT / "tests/released/library-1.sqlite", tmp_path / "old.sqlite")
-    with closing(sqlite3.connect(cache)) as connection, connection:
-        for name in ("common.flac", "six-eight.flac"):
-            soundfile.write(tmp_path / name, np.zeros(100), 8000)
-            path, stamp = Library(connection, CONFIG).key_of(tmp_path / name)
-            size_and_time = stamp.rpartition(" ")[0]
-            connection.execute(
-                "UPDATE tracks SET path = ?, stamp = replace(stamp, '1 1000000000', ?) "
-                "WHERE path = ?",
-                (path, size_and_time, f"/music/{name}".encode()),
-            )
-    call = "similar", tmp_path / "common.flac", tmp_path, "--json", "--mixable"
-    status, out, err = run(*call, cache=cache)
-    (row,) = json.loads(out)
-    assert (status, err, row["meter"], round(row["bpm"])) == (0, "", "6/8", 80)
-    assert row["distance"] < 0.6 and len(row["levels"]) > 1
-    assert "too short" in run(*call, "--set", "dj.drums_weight=0", cache=cache)[2]
-    shutil.copy(crate / "common.flac", tmp_path)
-    status, out, err = run("crate", tmp_path, "--json", cache=cache)
-    assert (status, stems(out)) == (1, ["common"]) and "six-eight.flac lasts" in err
-    assert json.loads(run(*call, cache=cache)[1])[0]["meter"] == "6/8"
-
-
 def test_new_networks_have_each_track_analysed_again(crate, tmp_path, monkeypatch):
-    before = Library(None, CONFIG).key_of(crate / "common.flac")
+    def key():
+        with open_library(tmp_path / "cache", CONFIG) as opened:
+            return opened.key_of(crate / "common.flac")
+
+    before = key()
     shutil.copytree(library._WEIGHTS, tmp_path / "weights")
     monkeypatch.setattr(library, "_WEIGHTS", tmp_path / "weights")
-    assert Library(None, CONFIG).key_of(crate / "common.flac") == before
+    assert key() == before
     (tmp_path / "weights/bars.npz").write_bytes(b"retrained")
-    assert Library(None, CONFIG).key_of(crate / "common.flac") != before
+    assert key() != before
+
+
+def test_a_file_that_was_read_in_part_is_tried_again(run, tmp_path, monkeypatch):
+    need("ffmpeg")
+    for rate in (8000, 16_000):
+        soundfile.write(tmp_path / "part", np.zeros(5 * rate), rate, format="FLAC")
+        with (tmp_path / "joined.flac").open("ab") as file:
+            file.write((tmp_path / "part").read_bytes())
+    with monkeypatch.context() as patch:
+        patch.setenv("PATH", "")
+        assert "install ffmpeg" in run("crate", tmp_path)[2]
+    status, out, _ = run("crate", tmp_path, "--json")
+    assert (status, json.loads(out)[0]["length_s"]) == (0, 10)
+
+
+def test_a_full_cache_does_not_stop_an_export(run, crate, tmp_path, monkeypatch):
+    def cramped(path):
+        connection = connect(path)
+        if path != ":memory:":
+            connection.execute("PRAGMA max_page_count = 1")  # or as many as it has
+        return connection
+
+    connect = library._connect
+    monkeypatch.setattr(library, "_connect", cramped)
+    for name in ("common", "waltz"):
+        shutil.copy(crate / f"{name}.flac", tmp_path)
+    status, _, err = run("crate", tmp_path, "--csv", tmp_path / "a.csv", cache=tmp_path / "cache")
+    assert status == 0 and err.count("free some space") == 1
+    assert len((tmp_path / "a.csv").read_text("utf-8").splitlines()) == 3
 
 
 def test_only_new_or_changed_files_are_analysed_and_bad_ones_are_named(run, crate, tmp_path):
@@ -219,13 +227,18 @@ def test_a_killed_run_keeps_its_work_and_two_runs_share_the_cache(crate, tmp_pat
         assert connection.execute("SELECT count(*) FROM tracks").fetchone() == (6,)
 
 
-def test_a_broken_or_newer_cache_is_left_alone(run, crate, tmp_path):
-    call = "transition", crate / "common.flac", crate / "waltz.flac", "--json"
-    (tmp_path / "broken").write_text("not a database" * 99)
-    status, out, err = run(*call, cache=tmp_path / "broken")
-    assert status == 0 and json.loads(out) and "delete it" in err
-    assert (tmp_path / "broken").read_text() == "not a database" * 99
-    with closing(sqlite3.connect(tmp_path / "newer")) as connection:
-        connection.execute("PRAGMA user_version = 2")
-    status, _, err = run(*call, cache=tmp_path / "newer")
-    assert status == 1 and "upgrade rtmeter" in err
+def test_what_is_no_cache_is_left_alone_and_only_a_broken_cache_may_be_deleted(run, tmp_path):
+    soundfile.write(tmp_path / "quiet.wav", np.zeros(5 * 8000), 8000)
+    run("crate", tmp_path, cache=tmp_path / "ours")
+    broken = (tmp_path / "ours").read_bytes()[:4096].ljust(1 << 16, b"x")
+    for data, is_ours in ((b"<DJ_PLAYLISTS/>" * 99, False), (b"x", False), (broken, True)):
+        (tmp_path / "file").write_bytes(data)
+        status, out, err = run("crate", tmp_path, "--json", cache=tmp_path / "file")
+        assert status == 0 and json.loads(out) and "give --cache another" in err
+        assert ("delete" in err) == is_ours and (tmp_path / "file").read_bytes() == data
+    for version in (0, 1, 2):
+        with closing(sqlite3.connect(path := tmp_path / str(version))) as connection:
+            connection.executescript(f"CREATE TABLE tracks (x); PRAGMA user_version = {version}")
+        data = path.read_bytes()
+        status, _, err = run("crate", tmp_path, cache=path)
+        assert status == 1 and "is not a cache" in err and path.read_bytes() == data

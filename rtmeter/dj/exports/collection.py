@@ -12,11 +12,9 @@ from rtmeter.dj.cues import Cue
 from rtmeter.dj.entry import Entry
 from rtmeter.dj.exports.offsets import Program, offset_s
 from rtmeter.dj.markers import Marker
-from rtmeter.errors import RtmeterError
 
 CRATE_FORMAT = 1
 _OUR_MARK = b"<!-- rtmeter crate, format "
-_LIBRARY_ROOTS = (b"<NML", b"<DJ_PLAYLISTS", b"<MASTER_PLAYLIST")
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -48,18 +46,6 @@ def track_for(
 def _after_zero(marker: Marker) -> Marker:
     bar_s = marker.beats_per_bar * 60 / marker.bpm
     return marker._replace(at_s=marker.at_s + bar_s) if marker.at_s < 0 else marker
-
-
-def check_not_a_library(path: Path) -> None:
-    """Refuse the place where Traktor keeps its collection, and any DJ program's own file."""
-    whole = path.resolve()
-    is_traktors = whole.name.lower() == "collection.nml" and "traktor" in whole.parent.name.lower()
-    head = b""
-    if path.is_file():
-        with path.open("rb") as file:
-            head = file.read(1024)
-    if is_traktors or (any(root in head for root in _LIBRARY_ROOTS) and _OUR_MARK not in head):
-        raise RtmeterError(f"{path} is a DJ program's own library: name a new file, and import it")
 
 
 def fits_xml(text: str) -> bool:
