@@ -12,6 +12,7 @@ from rtmeter.text import decode_text, reason
 
 _HEAD_BYTES = 1 << 16
 _OUR_XML = "<!-- rtmeter crate, format "
+_OUR_PROJECT = "|rtmeter project, format "
 _LIBRARY_ROOT = re.compile(r"<(NML|DJ_PLAYLISTS|MASTER_PLAYLIST|plist|VirtualDJ_Database)\b")
 
 
@@ -79,6 +80,8 @@ def _irreplaceable(path: Path) -> str | None:
         return "a DJ program's own library"
     if head and path.suffix.lower() in (".xml", ".nml"):
         return "another program's file"
+    if text.startswith("<REAPER_PROJECT") and _OUR_PROJECT not in text:
+        return "a REAPER project that rtmeter did not write"
     return "a config file" if _is_config(text) else None
 
 

@@ -30,6 +30,7 @@ def save(path, text="new"):
         ("rekordbox.xml", f"{XML}<DJ_PLAYLISTS/>".encode("utf-16")),
         ("rekordbox.csv", f"{XML}<DJ_PLAYLISTS/>".encode("utf-16-be")),
         ("unknown.xml", f"{XML}<Songs/>".encode()),
+        ("album.rpp", b"<REAPER_PROJECT 0.1\n>\n"),
         ("master.db", b"SQLite format 3\0"),
         ("mine.toml", b"[clock]\nlatency_ms = 5\n"),
     ],
