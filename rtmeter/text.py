@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import re
 import sys
 import unicodedata
 from collections.abc import Iterable, Sequence
@@ -26,6 +27,17 @@ def decode_text(data: bytes) -> str:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     text = data.decode(encoding or "utf-8", errors="replace").lstrip("\ufeff")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def stray_character(text: str, error: Exception) -> str | None:
+    """The cure, if TOML stopped at a character that only looks like a space, a quote or a sign."""
+    if not (place := re.search(r"at line (\d+), column (\d+)", str(error))):
+        return None
+    char = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1]
+    if char.isascii() or char.isalpha():
+        return None
+    name = unicodedata.name(char, "character").lower()
+    return f"there is a {name} (U+{ord(char):04X}) there, so type it again in a plain text editor"
 
 
 def printable(text: str) -> str:

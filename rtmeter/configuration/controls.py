@@ -1,5 +1,6 @@
 """The corrections that a performer can make, and the values that they take."""
 
+from rtmeter.arguments import check_number
 from rtmeter.errors import RtmeterError
 
 SLOWEST_BPM, FASTEST_BPM = 25.0, 460.0
@@ -23,13 +24,13 @@ CONTROLS: dict[str, tuple[float, float] | None] = {
 
 def check_control(name: str, value: float | None) -> float | None:
     """The value as the control takes it. Raises RtmeterError for a bad name or value."""
-    if name not in CONTROLS:
+    if not isinstance(name, str) or name not in CONTROLS:
         raise RtmeterError(f"no control is called {name!r}: choose from {', '.join(CONTROLS)}")
     limits = CONTROLS[name]
     if limits is None:
         return None
     if name == "hold" and value not in limits:
         raise RtmeterError(f"hold cannot be {value!r}: give 0 or 1")
-    if value is None or not limits[0] <= value <= limits[1]:
+    if value is None or not limits[0] <= check_number(name, value) <= limits[1]:
         raise RtmeterError(f"{name} cannot be {value!r}: give {limits[0]:g} to {limits[1]:g}")
     return float(value)

@@ -12,7 +12,7 @@ from rtmeter.configuration.retired import idle_keys
 from rtmeter.configuration.schema import Schema
 from rtmeter.configuration.sections import Config
 from rtmeter.errors import RtmeterError
-from rtmeter.text import decode_text, reason
+from rtmeter.text import decode_text, reason, stray_character
 
 CONFIG_FORMAT = 1
 FITTED = "fitted.toml"
@@ -39,7 +39,7 @@ def load_config(
             "or call load_config(overrides=['section.key=value'])"
         )
     values = _read_file(_shipped_folder() / FITTED) | _read_preset("default")
-    for name in [preset] if isinstance(preset, str) else preset or ():
+    for name in _listed("presets", preset or (), "preset=['band']"):
         values |= _read_preset(name)
     if path is not None:
         if str(path) in _shipped_files() and not Path(path).is_file():
@@ -48,7 +48,8 @@ def load_config(
                 f"use --preset {path}, or load_config(preset='{path}')"
             )
         values |= _read_file(Path(path))
-    values.update(map(_read_override, _listed(overrides)))
+    listed = _listed("overrides", overrides, "overrides=['section.key=value']")
+    values.update(map(_read_override, listed))
     config = _SCHEMA.build(values)
     if idle := ", ".join(idle_keys(config)):
         warnings.warn(f"these settings no longer act, so remove them: {idle}", stacklevel=2)
@@ -81,11 +82,12 @@ def read_settings(source: str | Path) -> dict[str, object]:
     return _read_file(source) if isinstance(source, Path) else _read_preset(source)
 
 
-def _listed(overrides: str | Iterable[str]) -> list[str]:
-    listed = [overrides] if isinstance(overrides, str) else list(overrides)
-    if isinstance(overrides, Mapping) or not all(isinstance(item, str) for item in listed):
-        raise RtmeterError("overrides are text: write overrides=['section.key=value']")
-    return listed if overrides else []
+def _listed(name: str, texts: str | Iterable[str], example: str) -> list[str]:
+    is_many = isinstance(texts, Iterable) and not isinstance(texts, str | Mapping)
+    listed: list[object] = [*texts] if is_many else [texts]
+    if not all(isinstance(item, str) for item in listed):
+        raise RtmeterError(f"{name} are text: write {example}")
+    return [str(item) for item in listed] if texts else []
 
 
 def _read_preset(name: str) -> dict[str, object]:
@@ -110,18 +112,18 @@ def _shipped_files() -> dict[str, Path]:
 
 
 def _read_file(path: Path) -> dict[str, object]:
+    text = ""
     try:
         with path.open("rb") as file:
             data = file.read(_MAX_FILE_BYTES + 1)
         if len(data) > _MAX_FILE_BYTES:
             raise RtmeterError("too large to be a config: name a TOML file")
-        return _read_document(tomllib.loads(decode_text(data)))
+        return _read_document(tomllib.loads(text := decode_text(data)))
     except OSError as error:
         raise RtmeterError(f"cannot read {path} ({reason(error)}): check the path") from None
     except (ValueError, RecursionError) as error:
-        raise RtmeterError(
-            f"{path}: not valid TOML ({error}): write 'key = value' lines under a [section]"
-        ) from None
+        cure = stray_character(text, error) or "write 'key = value' lines under a [section]"
+        raise RtmeterError(f"{path}: not valid TOML ({error}): {cure}") from None
     except RtmeterError as error:
         raise RtmeterError(f"{path}: {error}") from None
 

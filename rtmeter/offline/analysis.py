@@ -62,7 +62,7 @@ def analyze_with(
     progress: Progress | None,
     channels: tuple[int, ...] = (),
 ) -> Analysis:
-    if method not in METHODS:
+    if not isinstance(method, str) or method not in METHODS:
         raise RtmeterError(f"no method is called {method!r}: choose from {', '.join(METHODS)}")
     background_s = background_for(method, config)
     listening = listen(

@@ -66,7 +66,7 @@ def listen(
             return hear(str(audio.path), audio.blocks(), audio.samplerate, audio.channels)
     if samplerate is None:
         raise RtmeterError("an array has no sample rate: pass samplerate too")
-    samples = np.asarray(source)
+    samplerate, samples = check_samplerate(samplerate), np.asarray(source)
     samples = samples.reshape(-1, channels_of(samples))
     starts = range(0, len(samples), _CHUNK_FRAMES)
     chunks = (as_float32(samples[start : start + _CHUNK_FRAMES]) for start in starts)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
+from rtmeter.arguments import check_path
 from rtmeter.configuration.charts import Chart, Setlist
 from rtmeter.configuration.controls import MOST_SONGS
 from rtmeter.errors import RtmeterError, within
@@ -29,7 +30,7 @@ def load_setlist(path: str | os.PathLike[str], *more: str | os.PathLike[str]) ->
     that cannot be used gives a warning, and its song falls back on its chart. Raises RtmeterError,
     which names the song and the section that are at fault.
     """
-    songs = read_setlist([Path(each) for each in (path, *more)])
+    songs = read_setlist([check_path("a setlist", each) for each in (path, *more)])
     setlist, problems = learn_setlist(songs, lambda *_: nullcontext(lambda _: None))
     for problem in problems:
         warnings.warn(problem, stacklevel=2)

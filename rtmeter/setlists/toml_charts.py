@@ -16,7 +16,7 @@ from rtmeter.errors import RtmeterError, within
 from rtmeter.setlists.cues import cues_of, with_cues
 from rtmeter.setlists.signatures import checked, cycle_of
 from rtmeter.setlists.tempo_maps import read_tempo_map
-from rtmeter.text import called, nearest, printable
+from rtmeter.text import called, nearest, printable, stray_character
 
 SETLIST_FORMAT = 1
 _EXAMPLE = '{ bars = 16, meter = "4/4", bpm = 120 }'
@@ -92,6 +92,8 @@ def _parse(text: str) -> dict[str, object]:
         cure = f"write each section as {_EXAMPLE}, with straight quotes and a comma after it"
         if "\\" in str(error) or "hex value" in str(error):
             cure = "write a path with / between its folders"
+        elif (stray := stray_character(text, error)) and "quotation" not in stray:
+            cure = stray
         raise RtmeterError(
             f"{f'song {number}: ' * bool(number)}not valid TOML ({error}): {cure}"
         ) from None

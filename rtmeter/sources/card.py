@@ -11,9 +11,15 @@ from rtmeter.configuration.sections import InputSettings
 from rtmeter.device_names import find_again
 from rtmeter.drivers import Keeper, Report
 from rtmeter.errors import RtmeterError
-from rtmeter.sources.device import DeviceSource, apart_from_jack, find_input, list_inputs
+from rtmeter.sources.device import (
+    DeviceSource,
+    apart_from_jack,
+    check_device_channels,
+    find_input,
+    list_inputs,
+)
 from rtmeter.sources.ring import Frames
-from rtmeter.sources.source import Source, check_channels
+from rtmeter.sources.source import Source
 
 USUAL_CHANNELS = (1, 2)
 
@@ -81,7 +87,7 @@ class _Capture:
         devices = every = list_inputs()
         if first is None:
             device = find_input(wanted, devices)
-            check_channels(own, device.channels, f"'{device.name}'", "tracker.own_channels")
+            check_device_channels(own, device, "tracker.own_channels")
             channels = (*(channels or USUAL_CHANNELS[: device.channels]), *own)
         else:
             devices = [device for device in devices if device.host_api == first.host_api]

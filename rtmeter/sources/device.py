@@ -20,7 +20,12 @@ _MAX_CREDIBLE_LATENCY_S = 0.5
 _JACK, _JACK_SERVER = "JACK Audio Connection Kit", "JACK_DEFAULT_SERVER"
 _WASAPI = "Windows WASAPI"
 # Windows lists a device under each of these, and not always by one name. The best comes first.
-_WINDOWS_APIS = (_WASAPI, "MME", "Windows DirectSound", "Windows WDM-KS")
+# ASIO is there only for one who has asked for it.
+_WINDOWS_APIS = ("ASIO", _WASAPI, "MME", "Windows DirectSound", "Windows WDM-KS")
+_PAIRS_CURE = (
+    "Windows may list an interface in stereo pairs, so name another pair with --device, "
+    "or set SD_ENABLE_ASIO=1 to have all its channels through its ASIO driver"
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,6 +104,16 @@ def apart_from_jack(device: InputDevice, devices: Sequence[InputDevice]) -> Inpu
     raise RtmeterError(f"'{device.name}' has gone: connect it again")
 
 
+def check_device_channels(
+    wanted: Sequence[int], device: InputDevice, setting: str = "--channels"
+) -> None:
+    try:
+        check_channels(wanted, device.channels, f"'{device.name}'", setting)
+    except RtmeterError as error:
+        is_in_pairs = device.host_api in _WINDOWS_APIS[1:]
+        raise RtmeterError(f"{error}. {_PAIRS_CURE}" if is_in_pairs else str(error)) from None
+
+
 def _find_on_windows(wanted: str, devices: Sequence[InputDevice]) -> InputDevice | None:
     """Looks under one host API at a time; then again, ignoring the number of a USB socket."""
     for spelt in (str, without_socket):
@@ -123,7 +138,7 @@ class DeviceSource(Source):
         samplerate: int | None,
         settings: InputSettings,
     ) -> None:
-        check_channels(channels, device.channels, f"'{device.name}'")
+        check_device_channels(channels, device)
         opened = max(channels, default=min(2, device.channels))
         super().__init__(device.name, samplerate or device.samplerate, opened, settings)
         is_wasapi = device.host_api == _WASAPI

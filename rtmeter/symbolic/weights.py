@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dsp_kernels.inner_metric import add_local_metres
+from rtmeter.arguments import check_number
 from rtmeter.errors import RtmeterError
 
 _MOST_ONSETS = 50_000
@@ -37,6 +38,8 @@ def inner_metric_weights(
         >>> inner_metric_weights([0, 1, 2, 4]).metric
         array([8., 4., 8., 4.])
     """
+    for name, value in {"step": step or 1, "power": power, "min_length": min_length}.items():
+        check_number(name, value)
     if not (step is None or 0 < step < math.inf) or not math.isfinite(power) or min_length < 2:
         raise RtmeterError(
             f"step={step}, power={power} and min_length={min_length} cannot be used: "

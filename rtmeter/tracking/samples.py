@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rtmeter.arguments import check_number
 from rtmeter.errors import RtmeterError
 
 LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 8_000, 192_000
@@ -13,7 +14,8 @@ _MOST_CHANNELS = 256
 
 
 def check_samplerate(samplerate: int) -> int:
-    if not LOWEST_RATE_HZ <= samplerate <= HIGHEST_RATE_HZ or samplerate != int(samplerate):
+    rate_hz = check_number("samplerate", samplerate)
+    if not LOWEST_RATE_HZ <= rate_hz <= HIGHEST_RATE_HZ or rate_hz % 1:
         raise RtmeterError(
             f"a sample rate of {samplerate} Hz cannot be tracked: "
             f"use a whole number from {LOWEST_RATE_HZ} to {HIGHEST_RATE_HZ}"

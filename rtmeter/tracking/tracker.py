@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 import rtmeter
+from rtmeter.arguments import check_number
 from rtmeter.configuration import Config
 from rtmeter.configuration.charts import Bookmark, Setlist
 from rtmeter.configuration.controls import check_control
@@ -46,10 +47,12 @@ class Tracker:
         samplerate: int,
         config: Config | str | os.PathLike[str] | None = None,
         *,
-        setlist: Setlist | None = None,
+        setlist: Setlist | str | os.PathLike[str] | None = None,
     ) -> None:
         self._samplerate = check_samplerate(samplerate)
         config = as_config(config)
+        if not isinstance(setlist, Setlist | None):
+            setlist = rtmeter.load_setlist(setlist) if setlist else None
         self._observer = Observer(self._samplerate)
         self._canceller = (
             Canceller(self._samplerate, config) if config.tracker.own_channels else None
@@ -106,7 +109,7 @@ class Tracker:
         if at_s is None:
             waiting = self._canceller.waiting_frames if self._canceller else self._filled
             at_s = now_s + waiting / self._samplerate
-        if not math.isfinite(at_s):
+        if not math.isfinite(check_number("at_s", at_s)):
             raise RtmeterError(f"a control cannot be made at {at_s} s: give a time in the audio")
         at_s = round(at_s, 4)  # as it is logged, so that a log can be played again
         events, self._pending = [*self._pending, ControlEvent(now_s, at_s, name, value)], []

@@ -138,3 +138,20 @@ def test_bursts_and_a_stall_that_loses_nothing_are_no_dropout(windows, monkeypat
     reader, heard = listen(windows, monkeypatch, zip(range(0, 2000, 10), times_s, strict=True))
     assert reader.overruns == 0
     np.testing.assert_array_equal(heard, range(2000))
+
+
+def test_a_channel_beyond_a_stereo_pair_is_refused_with_the_way_to_asio(windows):
+    with pytest.raises(RtmeterError, match=r"no channel 4: .* set SD_ENABLE_ASIO=1"):
+        card._Capture("scarlett", (3, 4), None, CONFIG.input, None, None)
+
+
+def test_asio_comes_first_where_it_is_listed():
+    devices = [
+        device.InputDevice(0, "Analogue 1 + 2 (Focusrite USB Audio)", APIS[2], 2, 48_000, True),
+        device.InputDevice(1, "Focusrite USB ASIO", "ASIO", 18, 48_000, False),
+    ]
+    chosen = device.find_input("focusrite", devices)
+    assert chosen.host_api == "ASIO"
+    device.check_device_channels((3, 4), chosen)
+    with pytest.raises(RtmeterError, match=r"from 1 to 18$"):
+        device.check_device_channels((19,), chosen)
