@@ -127,3 +127,11 @@ def test_a_written_ritardando_is_followed_and_is_no_modulation(tmp_path):
     events = logged(piece.audio, replace(setlist_of("", written), songs=(chart,)))
     assert scores(piece, events) == (1, 1)
     assert column(only(events, "modulation"), "type").tolist() == ["T2"]
+
+
+def test_no_bars_are_counted_down_once_the_last_section_runs_over(tmp_path):
+    chart = typed(tmp_path, 'sections = [{bars=6, meter="4/4", bpm=120}]')
+    lines = only(logged(play(replace(FOUR, bars=10)).audio, chart), "chart")
+    left = [(e["bar"], e["bars_left"]) for e in lines if e["state"] == "followed"]
+    assert left[-1][0] > 6
+    assert left == [(bar, 7 - bar if bar <= 6 else None) for bar, _ in left]

@@ -40,7 +40,8 @@ class Announcer:
 
     @property
     def per_bar(self) -> int:
-        return self._bars.per_bar
+        """That of the beats which are announced."""
+        return self._counted[1] if self._counted else self._bars.per_bar
 
     @property
     def next_s(self) -> float:

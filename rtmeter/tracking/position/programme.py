@@ -107,8 +107,8 @@ class Programme:
         bar = bars_left = song_bar = None
         if section and state == "followed":
             bar, written = index + 1, section.written_bars
-            if section.bars and (index < written or not coming):
-                bars_left = max(written - index, 0)
+            if section.bars and index < written:
+                bars_left = written - index
             if coming and index >= written:  # its last round is played again
                 index = max(written - 1 - (written - 1 - index) % (len(section.cycle) or 1), 0)
             song_bar = self._firsts[song - 1][number] + index + 1

@@ -98,3 +98,14 @@ def test_no_storm_of_controls_breaks_the_stream(steady):
 def test_a_bad_control_is_refused(control):
     with pytest.raises(RtmeterError, match=control[0]):
         Tracker(RATE).control(*control)
+
+
+def test_the_metre_is_that_of_a_count_which_was_corrected():
+    audio = play(Section(bars=5), Section(bars=14, beats_per_bar=3)).audio
+    events = steer(audio, (8.1, "half"), (9.1, "double"))
+    said = None
+    for event in events:
+        said = event["beats_per_bar"] if event["event"] == "meter" else said
+        if event["event"] == "beat" and event["at"] > 20:
+            assert event["beats_per_bar"] == said
+    assert len(only(events, "beat", 20)) > 15
