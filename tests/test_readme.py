@@ -1,4 +1,4 @@
-"""The README's commands, as one who has installed the wheel and nothing else would run them."""
+"""The commands of the README and the rehearsal guide, as one with only the wheel would run them."""
 
 import argparse
 import ast
@@ -27,11 +27,17 @@ from tests.support import ROOT
 from tests.symbolic.songs import song
 
 README = (ROOT / "README.md").read_text(encoding="utf-8")
+GUIDE = (ROOT / "docs/show.md").read_text(encoding="utf-8")
 RATE_HZ = 22_050
 
 
-def blocks(language):
-    return re.findall(rf"^```{language}\n(.*?)^```", README, re.DOTALL | re.MULTILINE)
+def blocks(language, page=README):
+    return re.findall(rf"^```{language}\n(.*?)^```", page, re.DOTALL | re.MULTILINE)
+
+
+def lines_of(page):
+    text = "".join(blocks("sh", page)).replace("\\\n", "")
+    return [shlex.split(line, comments=True) for line in text.splitlines()]
 
 
 def needs_gear(call):
@@ -41,8 +47,10 @@ def needs_gear(call):
     return call[0] in ("devices", "doctor", "live") or is_aloud or has_port
 
 
-LINES = [shlex.split(line, comments=True) for block in blocks("sh") for line in block.splitlines()]
-CALLS = [words[1:] for words in LINES if words[:1] == ["rtmeter"]]
+LINES = lines_of(README)
+CALLS, GUIDE_CALLS = (
+    [words[1:] for words in lines if words[:1] == ["rtmeter"]] for lines in (LINES, lines_of(GUIDE))
+)
 
 
 def link_dependencies(requirements, site):
@@ -103,10 +111,10 @@ def python(site, home):
     environment = {"PATH": "", "HOME": str(home), "PYTHONPATH": str(site), "COLUMNS": "160"}
     environment |= {name: os.environ[name] for name in ("LD_LIBRARY_PATH",) if name in os.environ}
 
-    def run(*arguments):
+    def run(*arguments, cwd=home):
         command = [sys.executable, "-S", *arguments]
         done = subprocess.run(
-            command, cwd=home, env=environment, capture_output=True, text=True, timeout=600
+            command, cwd=cwd, env=environment, capture_output=True, text=True, timeout=600
         )
         assert done.returncode == 0, f"{arguments}: {done.stderr}"
         return done.stdout
@@ -118,10 +126,12 @@ def python(site, home):
 def printed(python, site):
     """What each command prints. They run in the README's order: one reads what another wrote."""
     calls = [call for call in CALLS if not needs_gear(call)]
-    assert sorted(call[0] for call in calls) == [
-        *("analyze", "bench", "check", "crate", "demo", "midi-meter", "rehearse", "replay"),
-        *("similar", "transition"),
-    ], "each command that is run has one test below"
+    assert sorted(call[0] for call in calls) == sorted(
+        [
+            *("analyze", "bench", "check", "crate", "demo", "midi-meter", "rehearse", "replay"),
+            *("similar", "transition", "mix"),
+        ]
+    ), "each command that is run has one test below"
     return {call[0]: python(site / "bin" / "rtmeter", *call) for call in calls}
 
 
@@ -130,7 +140,7 @@ def test_the_readme_installs_no_extra_and_shows_every_command():
     assert {call[0] for call in CALLS} == set(COMMANDS)
 
 
-@pytest.mark.parametrize("call", list(filter(needs_gear, CALLS)), ids=" ".join)
+@pytest.mark.parametrize("call", list(filter(needs_gear, CALLS + GUIDE_CALLS)), ids=" ".join)
 def test_a_command_that_needs_gear_has_flags_that_exist(call):
     parser = argparse.ArgumentParser(allow_abbrev=False)
     import_module(f"rtmeter.cli.{call[0].replace('-', '_')}").add_arguments(parser)
@@ -188,6 +198,30 @@ def test_transition_finds_the_shared_pulse_and_renders_it(printed, home):
     mix, rate_hz = soundfile.read(home / "mix.wav")
     assert len(mix) > 10 * rate_hz
     assert np.abs(mix).max() > 0.1
+
+
+def test_mix_orders_the_set_and_saves_it(printed, home):
+    saved = [line for line in (home / "set.m3u").read_text().splitlines() if line[:1] != "#"]
+    assert sorted(Path(line).name for line in saved) == ["far.flac", "near.flac"]
+
+
+def test_the_guide_leads_from_a_rehearsal_to_a_show(python, site, home, tmp_path):
+    """Its setlist is moved to the start of the rehearsal, and played with no gear."""
+
+    def rtmeter(*call):
+        return python(site / "bin" / "rtmeter", *call, cwd=tmp_path)
+
+    verse, bridge = Section(bars=8), Section(240, 8, 7, divisions=(), groups=(2, 2, 3))
+    fermata = Section(bars=2, texture="pad")
+    piece = make_piece([verse, bridge, verse, fermata, Section(bars=4)], samplerate=RATE_HZ)
+    soundfile.write(tmp_path / "rehearsal.flac", piece.audio, RATE_HZ)
+    rehearse, check = (call for call in GUIDE_CALLS if not needs_gear(call))
+    assert "song 1" in rtmeter(*rehearse)
+    (corrected,) = blocks("toml", GUIDE)
+    (tmp_path / "set.toml").write_text(re.sub(r"(start|end)_s = .*", "", corrected))
+    assert ", as charted" in rtmeter(*check)
+    events = map(json.loads, rtmeter("replay", "rehearsal.flac", "--setlist=set.toml").splitlines())
+    assert [event["program"] for event in events if "program" in event] == [0, 1, 0, 0]
 
 
 def test_bench_scores_the_annotated_beats(printed):
