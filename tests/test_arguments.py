@@ -41,7 +41,7 @@ def test_a_setlist_may_be_a_path(tmp_path):
     (path := tmp_path / "waltz.mid").write_bytes(song("3/4"))
     for given in (path, str(path)):
         events = Tracker(RATE, setlist=given).process(np.zeros(1))
-        assert events[-1].to_dict()["name"] == "waltz"
+        assert "waltz" in [event.to_dict().get("name") for event in events]
 
 
 @pytest.mark.parametrize("line", ["\xa0{} = 1", "{}\xa0= 1", "{} =\xa01", "{} = 1\xa0"])

@@ -13,6 +13,7 @@ from dsp_kernels.layers import multiply, sigmoid, tanh
 
 # The large products are about twice as fast in bfloat16 where the CPU has it, and slow elsewhere.
 _BULK = torch.bfloat16 if torch.cpu._is_avx512_bf16_supported() else torch.float32
+_ROWS = 4  # the fewest that ``multiply`` takes
 
 
 @numba.njit(fastmath=True, error_model="numpy")
@@ -107,10 +108,12 @@ class LSTM(nn.LSTM):
     """Takes (steps, batch, inputs), starts from rest, and returns the last layer's output."""
 
     def forward(self, x: Tensor) -> Tensor:
+        batch = x.shape[1]
+        x = functional.pad(x, (0, 0, 0, -batch % _ROWS)) if batch % _ROWS else x
         for layer, (inward, recurrent, bias, more) in enumerate(self.all_weights):
             x = thinned(x, self.dropout, self.training and layer > 0)
             x = _Layer.apply(x.contiguous(), inward, recurrent, bias + more)
-        return x
+        return x[:, :batch]
 
 
 class Recurrent(nn.Module):

@@ -23,7 +23,7 @@ from rtmeter.tracking.uneven.hmm import KEPT, CycleHmm, Past
 from rtmeter.tracking.uneven.signatures import Bar, bars_of, is_expected
 
 _SMOOTHED_TATUMS, _FEWEST_BARS = 9, 3
-_NEAR_S, _AGREED_SHARE, _PLAYED_SHARE = 0.07, 0.9, 0.1
+_NEAR_S, _AGREED_SHARE, _PLAYED_SHARE = 0.07, 0.8, 0.1
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,7 +51,7 @@ def _past(heard: Observations, silent_power: float) -> Past:
 def stretches_of(
     heard: Observations, count: Count, spectra: Spectra, config: Config
 ) -> Iterator[Stretch]:
-    """But for those in one bar of quarters that the ``count`` has too."""
+    """But for those in bars of quarters that the ``count`` has too."""
     past, settings = _past(heard, config.tracker.silent_power), config.uneven
     if len(past.times_s) < _SMOOTHED_TATUMS:
         return
@@ -116,14 +116,12 @@ def _divisions(metergram: F32, bpm: float, stride: int) -> tuple[int, ...]:
 
 
 def _is_counted(stretch: Stretch, count: Count) -> bool:
-    signatures = {beat.signature for beat in stretch.beats}
-    if len(signatures) > 1 or any(x and x.is_short for x in signatures):
+    """Whether it is in quarters, and the count has its bar lines. More than those do no harm."""
+    if any(beat.signature and beat.signature.is_short for beat in stretch.beats):
         return False
     own_s = np.array([beat.at for beat in stretch.beats if beat.beat == 1])
-    lines_s = count.times_s[count.places == 0]
-    lines_s = lines_s[(lines_s > own_s[0] - _NEAR_S) & (lines_s < own_s[-1] + _NEAR_S)]
-    shared = np.sum(np.abs(own_s[:, None] - lines_s) < _NEAR_S)
-    return bool(shared >= _AGREED_SHARE * max(len(own_s), len(lines_s)))
+    is_shared = np.abs(own_s[:, None] - count.times_s[count.places == 0]) < _NEAR_S
+    return bool(is_shared.any(1).mean() >= _AGREED_SHARE)
 
 
 def laid_over(spans: list[Span], stretches: list[Stretch], shortest_s: float) -> list[Span]:

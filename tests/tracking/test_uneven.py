@@ -58,17 +58,28 @@ def test_dropping_an_eighth_from_four_is_a_modulation_with_eighth_as_eighth(list
 @pytest.mark.parametrize(
     "bars",
     [
-        [Section(130, 1, 4), Section(130, 1, 3)],
+        [Section(130, 3, 4), Section(130, 1, 3)],
         [groove((2, 2, 3), 280, 1.5), groove((3, 3), 280, 1.3)],
         [groove((2, 2, 3), 280, 4.5), groove((2, 2, 2), 280, 1.3)],
     ],
-    ids=["4/4+3/4", "7/8+6/8", "7+7+7+6"],
+    ids=["4+4+4+3", "7/8+6/8", "7+7+7+6"],
 )
 def test_bars_that_alternate_are_foreseen(listen, bars):
     piece = play(*bars * (12 if bars[0].bars == 1 else 8))
     events = listen(piece.audio)
     assert scores(piece, events, start_s=18)[1] >= 0.9
     assert not only(events, "modulation", start_s=18)
+
+
+@pytest.mark.parametrize("listen", LISTENERS.values(), ids=LISTENERS)
+def test_four_and_three_in_turn_are_counted_as_one_bar_of_seven(listen):
+    """A bar of 7/4 is mostly played as four and three, so the ear cannot tell them apart."""
+    piece = play(*[Section(130, 1, 4), Section(130, 1, 3)] * 12)
+    beats = only(listen(piece.audio), "beat", 18, piece.beats_s[-1])
+    ones_s = column(beats, "at")[column(beats, "beat") == 1]
+    lines_s = piece.beats_s[piece.beat_numbers == 1]
+    assert set(column(beats, "beats_per_bar")) == {7} and len(ones_s) >= 6
+    assert np.abs(ones_s[:, None] - lines_s).min(1).max() < 0.05
 
 
 @pytest.mark.parametrize("listen", LISTENERS.values(), ids=LISTENERS)
