@@ -7,6 +7,7 @@ from dsp_kernels.jit import F32, F64, I64, kernel
 from dsp_kernels.simd import LANES, load, total
 
 SAMPLE_LIMIT = 32.0
+CORRUPT_FROM = 2.0**32  # no format, however it is scaled, gives a sample so large
 STRANDS = LANES // 2
 
 
@@ -14,7 +15,7 @@ STRANDS = LANES // 2
 def mix_down(hop: F32, covariance: F64, keep: float, samples: F32, start: int) -> float:
     """Average the channels of ``hop`` (frames, channels) into ``samples``; return the variance.
 
-    Samples that are not finite become 0, in ``hop`` too. A channel that opposes the strongest one
+    Corrupt samples and NaN become 0, in ``hop`` too. A channel that opposes the strongest one
     is inverted, so that antiphase does not cancel. ``covariance`` (2, channels) holds each
     channel's leaky power, and its product with the strongest.
     """
@@ -23,7 +24,7 @@ def mix_down(hop: F32, covariance: F64, keep: float, samples: F32, start: int) -
     limit = np.float32(SAMPLE_LIMIT)
     for i in range(flat.size):
         x = flat[i]
-        flat[i] = min(max(x, -limit), limit) if abs(x) < np.float32(np.inf) else np.float32(0)
+        flat[i] = min(max(x, -limit), limit) if abs(x) < np.float32(CORRUPT_FROM) else np.float32(0)
     if channels == 1:
         for i in range(frames):
             out[i] = flat[i]

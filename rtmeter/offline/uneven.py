@@ -55,8 +55,13 @@ def stretches_of(
     past, settings = _past(heard, config.tracker.silent_power), config.uneven
     if len(past.times_s) < _SMOOTHED_TATUMS:
         return
-    times_s = savgol_filter(past.times_s, _SMOOTHED_TATUMS, 2).clip(0, len(heard.flux) / FRAME_HZ)
-    lines = np.flatnonzero(PLACE_OF[past.states] == 0)
+    duration_s = len(heard.flux) / FRAME_HZ
+    times_s = savgol_filter(past.times_s, _SMOOTHED_TATUMS, 2).clip(0)
+    last = min(int(np.searchsorted(times_s, duration_s - _NEAR_S)), len(times_s) - 1)
+    times_s = times_s[: last + 1].clip(0, duration_s)
+    lines = np.flatnonzero(PLACE_OF[past.states[:last]] == 0)
+    if not lines.size:
+        return
     kinds = KIND_OF[past.states[lines]]
     for first, end in pairwise([0, *np.flatnonzero(np.diff(kinds)) + 1, len(lines)]):
         if not kinds[first] or not _comes_round(past.states[lines[first:end]]):

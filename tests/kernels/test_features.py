@@ -18,8 +18,8 @@ def uniform(seed, *shape):
 def test_mix_down_averages_and_turns_an_opposed_channel(seed):
     left, other = uniform(seed, 2, 200) - 0.5
     hop = np.column_stack([left, -0.8 * left, 0.1 * other])
-    hop[[3, 4, 5], 2] = np.nan, np.inf, -np.inf
-    expected = np.nan_to_num(hop, posinf=0, neginf=0) @ [1, -1, 1] / 3
+    hop[[3, 4, 5, 6], 2] = np.nan, np.inf, -np.inf, 1e30
+    expected = np.where(np.abs(hop) < 1e10, hop, 0) @ [1, -1, 1] / 3
     out = np.zeros(200, np.float32)
     power = spectrum.mix_down(hop, np.zeros((2, 3)), 0.9, out, 0)
     assert_allclose(out, expected, atol=1e-6)

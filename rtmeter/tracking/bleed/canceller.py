@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp_kernels.echo import de_emphasise
 from dsp_kernels.jit import F32
-from dsp_kernels.spectrum import SAMPLE_LIMIT
+from dsp_kernels.spectrum import CORRUPT_FROM, SAMPLE_LIMIT
 from rtmeter.configuration import Config
 from rtmeter.configuration.tracking import BleedSettings
 from rtmeter.errors import RtmeterError
@@ -81,7 +81,7 @@ class _Room:
         self._stages: list[tuple[EchoPath, Suppressor]] = []
 
     def without_gear(self, hop: F32) -> F32:
-        hop = np.where(np.isfinite(hop), hop, 0).clip(-SAMPLE_LIMIT, SAMPLE_LIMIT)
+        hop = np.where(np.abs(hop) < CORRUPT_FROM, hop, 0).clip(-SAMPLE_LIMIT, SAMPLE_LIMIT)
         bright = (hop - self._pole * np.concatenate([self._last_in, hop[:-1]])).T
         self._last_in = hop[-1:].copy()
         if is_sounding := self._is_sounding(max(float(hop[:, c].var()) for c in self._own)):

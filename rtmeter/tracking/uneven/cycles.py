@@ -27,6 +27,12 @@ class Cycle(NamedTuple):
     is_plain: bool = False
 
 
+def _is_one_bar(a: int, b: int) -> bool:
+    """Two bars that add up to a plain one, or to 5/4 or 7/4, are far more often its groups."""
+    beat = math.gcd(a, b)
+    return a + b in PLAIN or (beat % 2 == 0 and (a + b) // beat in (5, 7))
+
+
 def _cycles() -> list[Cycle]:
     odd = (n for n in range(SHORTEST, LONGEST + 1) if n not in PLAIN or n in EITHER)
     changing = set[tuple[int, ...]]()
@@ -34,8 +40,7 @@ def _cycles() -> list[Cycle]:
         a, b = unit * usual, unit * (usual + more)
         if min(a, b) >= max(SHORTEST, 2 * unit) and max(a, b) <= 20 and (unit < 3 or usual < 6):
             changing |= {(a, a, a, b), (max(a, b), min(a, b))}
-    # Two bars that add up to a plain one are far more often a figure in it, such as 3+3+2.
-    changing = {lengths for lengths in changing if len(lengths) > 2 or sum(lengths) not in PLAIN}
+    changing = {lengths for lengths in changing if len(lengths) > 2 or not _is_one_bar(*lengths)}
     singles = [*(Cycle((n,), True) for n in PLAIN), *(Cycle((n,)) for n in odd)]
     return singles + [Cycle(lengths) for lengths in sorted(changing)]
 

@@ -28,6 +28,7 @@ _COUNTABLE = (*BAR_LENGTHS.tolist(), 10, 14)  # the last are two bars of five or
 _ON_TATUM, _WHOLE_SHARE = 0.3, 0.04
 _LATE_S, _SUREST, _SAME_S = 0.04, 0.95, 0.12
 _FEWEST, _FORECAST_TATUMS = 8, 64
+_DISCORD, _DISCORD_STEPS = 0.25, 40  # the share of about so many steps in which the ear differs
 
 
 class Ear(NamedTuple):
@@ -78,6 +79,7 @@ class CycleLeader:
         self._due_s, self._heard_since = math.inf, 0
         self.is_held = False  # by a performer: the tempo and the lead stay as they are
         self._ear: Ear | None = None
+        self._discord = 0.0
         self.heard: Count | None = None
         self.count: Count | None = None
 
@@ -112,14 +114,14 @@ class CycleLeader:
 
     @property
     def disputes(self) -> bool:
-        """Whether bars are heard that the ear cannot count in its own beats."""
+        """Whether bars are heard that the ear cannot count in its own beats, or keeps losing."""
         if not (self.heard and self._ear):
             return bool(self.heard)
         first, *others = self.heard.bars
         if not (stride := self._stride(self._ear.period_s)):
             return not self._ear.is_sure  # or else it is the tatums that are wrong
         is_countable = self.heard.total / stride in _COUNTABLE and not first.signature.is_short
-        return self._has_come_round if others else not is_countable
+        return self._has_come_round if others else not is_countable or self._discord > _DISCORD
 
     @property
     def _has_come_round(self) -> bool:
@@ -162,7 +164,8 @@ class CycleLeader:
         self._fit()
         before, self.heard, self._due_s = self.heard, self._likeliest(), -math.inf
         if not (before and self.heard and self.heard.cycle == before.cycle):
-            self._heard_since, self._shift = hmm.count, 0
+            self._heard_since, self._shift, self._discord = hmm.count, 0, 0.0
+        self._discord += ((not self.agrees) - self._discord) / _DISCORD_STEPS
         if self.count:
             self.count = self.heard
         elif self.disputes and hmm.uneven > settings.take_share and self.is_sure:
