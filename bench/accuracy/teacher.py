@@ -86,7 +86,7 @@ class Teacher(Decoder):
         if now_s > min(starts_s[self._next] + _GIVE_UP_S, *starts_s[self._next + 1 :][:1], np.inf):
             self._next, self._old = self._next + 1, None
         age_s = now_s - starts_s[self._next]
-        if age_s > 0 and self._old is None:
+        if age_s > 0 and (self._old is None or self._old >= len(sections)):  # a song may have ended
             self._has_passed = False
             self._old = min(Counter(self._reads).most_common(1)[0][0], len(sections) - 1)
         self._reads.append(hmm.read)
