@@ -23,6 +23,7 @@ from rtmeter.offline.methods import default, lartillot, thesis
 from rtmeter.offline.methods.segmentation import Span
 from rtmeter.offline.result import Analysis
 from rtmeter.offline.sections import (
+    as_played,
     beat_events,
     centroid_of,
     joined,
@@ -91,6 +92,7 @@ def interpret(listening: Listening, method: str, config: Config) -> Analysis:
     if method == "default":
         found = default.segment(heard, beats, bars, config)
         spans, count = mend(found.spans, count, heard, sensed, settings.seam_weights)
+        spans = as_played(spans, spectra)
         stretches = [*stretches_of(heard, count, spectra, config)]
         found = replace(found, spans=laid_over(spans, stretches, config.uneven.shortest_s))
     elif method == "lartillot":

@@ -11,9 +11,11 @@ from rtmeter.events import BeatEvent, Event, Meter, SongEvent, State, StateEvent
 from rtmeter.offline.count import Count
 from rtmeter.offline.levels import two_tempi
 from rtmeter.offline.metergram import Spectra, strengths_at
-from rtmeter.offline.methods.segmentation import Span
+from rtmeter.offline.methods.segmentation import Span, labelled
 from rtmeter.offline.result import Section, SectionEvent
 from rtmeter.tracking.metre.classes import classify, modulation_between
+
+_PLAYED_SHARE = 0.005  # of the beat's strength in the metergram
 
 
 def _at_tempo(meter: Meter, factor: float) -> Meter:
@@ -35,6 +37,23 @@ def joined(spans: list[Span]) -> list[Span]:
         else:
             out.append(span)
     return out
+
+
+def as_played(spans: list[Span], spectra: Spectra) -> list[Span]:
+    """Without thirds of the beat that nothing sounds, which would make 9/8 of a plain waltz."""
+
+    def checked(span: Span) -> Span:
+        meter, rows = span.meter, spectra.inside(span.start_s, span.end_s)
+        if meter.bpm is None or meter.subdivision != 3 or meter.signature:
+            return span
+        beat, thirds = strengths_at((meter.bpm, 3 * meter.bpm), spectra.metergram[rows].mean(0))
+        if thirds >= _PLAYED_SHARE * beat:
+            return span
+        levels = tuple(rate for rate in meter.levels if rate < 2 * meter.bpm)
+        return replace(span, meter=replace(meter, subdivision=1, levels=levels))
+
+    played = [*map(checked, spans)]
+    return spans if played == spans else labelled(played)
 
 
 def section_of(span: Span, spectra: Spectra, reliability: F64, count: Count) -> Section:
