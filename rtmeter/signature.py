@@ -16,6 +16,15 @@ class Signature:
         """For a bar that is heard: a beat is a quarter, or three eighths if it splits in three."""
         return Signature(3 * beats, 8) if is_compound else Signature(beats, 4)
 
+    def with_beats(self, beats: int) -> "Signature":
+        """A bar of so many of this one's beats. Eighths that would go in threes are put in twos."""
+        if beats == self.beats:
+            return self
+        if self.is_compound:
+            return Signature(3 * beats, self.value, (3,) * (beats == 1))
+        plain, twos = Signature(beats, self.value), (2,) * (beats // 2 - 1) + (2 + beats % 2,)
+        return Signature(beats, self.value, twos) if plain.is_compound else plain
+
     def __str__(self) -> str:
         return f"{'+'.join(map(str, self.groups or (self.count,)))}/{self.value}"
 

@@ -89,7 +89,7 @@ def _bars(analysis: Analysis) -> Iterator[tuple[int, Dated]]:
         signature = Signature.usual(count, is_compound=meter.subdivision == 3 and count > 1)
         beat_s = 60 / meter.bpm
         if written := beats[first].signature:
-            signature = written if written.beats == count else Signature(count, written.value)
+            signature = written.with_beats(count)
             beat_s *= written.beat_quarters / (meter.signature or written).beat_quarters
         bar = Bar(signature, (beat_s,) * count, None if section is last else meter.label)
         yield section.song or 1, Dated(bar, tuple(edges_s))
