@@ -91,7 +91,7 @@ def interpret(listening: Listening, method: str, config: Config) -> Analysis:
     stretches = []
     if method == "default":
         found = default.segment(heard, beats, bars, config)
-        spans, count = mend(found.spans, count, heard, sensed, settings.seam_weights)
+        spans, count = mend(joined(found.spans), count, heard, sensed, settings.seam_weights)
         spans = as_played(spans, spectra)
         stretches = [*stretches_of(heard, count, spectra, config)]
         found = replace(found, spans=laid_over(spans, stretches, config.uneven.shortest_s))
