@@ -14,3 +14,4 @@ class UnevenSettings:
     shortest_s: float = field(metadata={"range": (0.0, 60.0)})
     eighth_bpm: float = field(metadata={"range": (100.0, 500.0)})
     slowest_bpm: float = field(metadata={"range": (50.0, 120.0)})
+    wait_tatums: int = field(metadata={"range": (0, 256)})

@@ -123,3 +123,12 @@ def test_the_count_goes_on_through_a_rest():
     events = hear(piece.audio)
     assert min(scores(piece, events, start_s=12)) >= 0.95
     assert not only(events, "modulation")
+
+
+def test_uneven_bars_wait_before_they_take_a_beat_that_is_sure():
+    audio = play(FOUR, SEVEN).audio
+    at_once, waited = (
+        next(e["t"] for e in hear(audio, RATE, f"uneven.wait_tatums={n}") if "signature" in e)
+        for n in (0, 40)
+    )
+    assert at_once + 1 < waited

@@ -166,9 +166,10 @@ class CycleLeader:
         if not (before and self.heard and self.heard.cycle == before.cycle):
             self._heard_since, self._shift, self._discord = hmm.count, 0, 0.0
         self._discord += ((not self.agrees) - self._discord) / _DISCORD_STEPS
+        is_due = not (ear and ear.is_sure) or hmm.count - self._heard_since >= settings.wait_tatums
         if self.count:
             self.count = self.heard
-        elif self.disputes and hmm.uneven > settings.take_share and self.is_sure:
+        elif self.disputes and is_due and hmm.uneven > settings.take_share and self.is_sure:
             self.count, self._unsaid, self._shift = self.heard, hmm.count, 0
 
     def beat(self, now_s: float, lead_s: float, nudge_s: float) -> tuple[BeatEvent, Bar] | None:
