@@ -6,7 +6,9 @@ from dsp_kernels.jit import F32, F64, kernel
 
 # The players that are imagined: how far their period wanders in a beat, in seconds, and how loose
 # each beat is, as a share of the jitter. The first is a sequencer.
-WANDERS, LOOSENESS = (0.00001, 0.001, 0.004), (1 / 9, 1 / 3, 1.0)
+WANDERS, LOOSENESS = (0.00001, 0.0015, 0.004), (1 / 9, 1 / 3, 1.0)
+# The share of the prior log odds that a sequencer of each looseness gets. Loose beats are a person's.
+STEADY_SHARES = (1.0, 2 / 3, 0.0)
 KEEP = 0.92
 UNHEARD_WEIGHT = 0.0  # of a time that was only expected
 
@@ -26,9 +28,10 @@ def forecast_beat(
     for i in range(len(players)):
         wander, loose = WANDERS[i // len(LOOSENESS)], jitter * LOOSENESS[i % len(LOOSENESS)]
         players[i, 0], players[i, 1], players[i, 2] = _follow(times, weights, wander, slide, loose)
+    for i, share in enumerate(STEADY_SHARES):
+        players[i, 2] += share * steady_log_odds
     odds = np.exp(players[:, 2] - players[:, 2].max())
-    steady = odds[: len(LOOSENESS)].sum() * np.exp(steady_log_odds)
-    drifts = odds[len(LOOSENESS) :].sum() > steady
+    drifts = odds[len(LOOSENESS) :].sum() > odds[: len(LOOSENESS)].sum()
     for i in range(len(players)):
         odds[i] *= drifts == (i >= len(LOOSENESS))
     odds /= odds.sum()

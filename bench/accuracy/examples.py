@@ -6,15 +6,15 @@ import numpy as np
 
 from bench.training.examples import Example, Examples
 from bench.training.material import DIVISIONS
-from dsp_kernels.network import accent_step
+from dsp_kernels.experts import experts_step, gate_step
 from rtmeter.evaluation.annotations import Annotations, Section
 from rtmeter.tracking.features.autocorrelation import STEP_FRAMES, Autocorrelation
-from rtmeter.tracking.features.frame import ACCENTS_AT, FEATURES, FRAME_HZ, OUTPUTS
+from rtmeter.tracking.features.frame import ACCENTS_AT, FEATURES, FRAME_HZ, MUSIC, OUTPUTS
 from rtmeter.tracking.features.superflux import GROUPS
 from rtmeter.tracking.metre.belief import Belief
 from rtmeter.tracking.metre.classes import classify
+from rtmeter.tracking.networks.accents import accent_experts
 from rtmeter.tracking.networks.metre import MetreOutputs, MetreReader
-from rtmeter.tracking.networks.weights import recurrent_network
 from rtmeter.tracking.observations import Observations
 
 _LENGTH_S = 44
@@ -24,11 +24,12 @@ _KINDS = ("made", "take", "made", "take", "song", "made", "loop", "take")
 def _observed(example: Example) -> Observations:
     count = len(example.flux)
     rows = np.hstack([example.features, example.chroma, np.zeros((count, OUTPUTS), "f4")])
-    network, lags, reader = recurrent_network("accents"), Autocorrelation(), MetreReader()
-    for row in rows:
-        accent_step(row[:FEATURES], *network, row[ACCENTS_AT:])
+    experts, lags, reader = accent_experts(), Autocorrelation(), MetreReader()
     steps = []
     for step in rows.reshape(count // STEP_FRAMES, STEP_FRAMES, -1):
+        for row in step:
+            experts_step(row[:FEATURES], experts, row[ACCENTS_AT:])
+        gate_step(step, step[-1, ACCENTS_AT + MUSIC], experts)
         lags.push(step)
         reader.push(lags.lags, lags.loudness)
         steps.append([values.copy() for values in reader.outputs])

@@ -1,7 +1,5 @@
 """Train the accent network: python -m bench.training.accents CLIPS OUT.npz"""
 
-from pathlib import Path
-
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -9,7 +7,7 @@ from torch.nn import functional
 
 from bench.training.clips import Clips
 from bench.training.examples import UNKNOWN, Example, Examples
-from bench.training.fitting import Batch, fit, load, stacked, training_parser
+from bench.training.fitting import Batch, fit, stacked, training_parser
 from bench.training.lstm import Recurrent
 from rtmeter.tracking.features.frame import (
     BEAT_DELAY_FRAMES,
@@ -29,8 +27,9 @@ LOST = 0.1, 0.2, 0.15, 0.1
 # Without many slips it keeps its own count for bars on end, whatever it hears.
 SLIPS = {"odd bar": 0.22, "half beat": 0.12, "": 0.66}
 UNEVEN_SHARE = 0.07
-# Learning from drummers makes it forget soft music, unless a teacher has this share of all else.
-TAUGHT_SHARE, _UNTAUGHT = 0.8, ("solo", "band", "uneven")
+# Learning from drummers makes one network forget soft music, so they have another of their own.
+KIT_SHARES = {"solo": 0.78, "band": 0.08, "loop": 0.08, "uneven": 0.03, "groove": 0.03}
+KIT_SLIPS = {"odd bar": 0.09, "half beat": 0.05, "": 0.86}
 
 
 class AccentNet(Recurrent):
@@ -90,15 +89,6 @@ def probabilities(out: Tensor) -> Tensor:
     return torch.cat([out[..., :FIRST_PHASE].sigmoid(), phases, out[..., MUSIC:].sigmoid()], -1)
 
 
-@torch.no_grad()
-def teach(teacher: AccentNet, lessons: list[tuple[np.ndarray, ...]]) -> None:
-    """Move the beats, downbeats and phases of some ``targets`` toward what the teacher hears."""
-    heard = probabilities(teacher(torch.from_numpy(np.stack([x[0] for x in lessons])))[0]).numpy()
-    for (_, events, phases, *_), out in zip(lessons, heard, strict=True):
-        events[:, :2] += TAUGHT_SHARE * (out[:, :2] - events[:, :2]) * (events[:, :2] != UNKNOWN)
-        phases += TAUGHT_SHARE * (out[:, FIRST_PHASE:MUSIC] - phases)
-
-
 def measure(model: AccentNet, batch: Batch) -> dict[str, Tensor]:
     features, events, phases, tempi, place = batch
     out, lesson = (x.flatten(0, 1) for x in model(features))
@@ -120,25 +110,22 @@ def measure(model: AccentNet, batch: Batch) -> dict[str, Tensor]:
 
 def main() -> None:
     parser = training_parser(__doc__, steps=12_000, rate=2.5e-3)
-    parser.add_argument("--teacher", type=Path, help="weights to stay near, except on drummers")
-    args, teacher = parser.parse_args(), AccentNet().eval()
-    if args.teacher:
-        load(teacher, args.teacher)
+    parser.add_argument("--kit", action="store_true", help="learn mostly from drummers alone")
+    args = parser.parse_args()
+    slips = KIT_SLIPS if args.kit else SLIPS
     torch.manual_seed(args.seed)
     examples, rng, pool = Examples(args.clips), np.random.default_rng(args.seed), []
 
     def made(source: Examples, count: int, rng: np.random.Generator) -> list:
-        ways = rng.choice(list(SLIPS), count, p=list(SLIPS.values()))
+        ways = rng.choice(list(slips), count, p=list(slips.values()))
         kinds = ["uneven" if rng.random() < UNEVEN_SHARE else Clips.any_music(rng) for _ in ways]
+        if args.kit:
+            kinds = rng.choice(list(KIT_SHARES), count, p=list(KIT_SHARES.values())).tolist()
         drawn = (
             source.draw(FRAMES, rng, edit_share=1 if way else 0.25, kind=kind, way=way)
             for kind, way in zip(kinds, ways, strict=True)
         )
-        lessons = [*map(targets, drawn)]
-        taught = [x for x, kind in zip(lessons, kinds, strict=True) if kind not in _UNTAUGHT]
-        if args.teacher and taught:
-            teach(teacher, taught)
-        return lessons
+        return [*map(targets, drawn)]
 
     def draw() -> Batch:
         # Making an example costs more than learning from it, so most of a batch is old ones.

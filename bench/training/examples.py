@@ -42,6 +42,7 @@ class Example:
     drums: F32  # (frames, 3): kick, snare and cymbal strokes, or UNKNOWN
     scene: F32  # (frames, 2): whether there is music, and people with no music; or UNKNOWN
     changes: NDArray[np.int8]  # (beats, KINDS): 1 where a change starts, -1 if it may
+    is_accompanied: bool  # by a voice or a soloist who is not in the clip
 
 
 @numba.njit
@@ -144,7 +145,7 @@ class Examples:
                 ):
                     break
         roughness = {"take": 0.5, "loop": 0.3, "solo": 0.15, "groove": 0.3}.get(kind, 0.9)
-        self._mixer.accompany(sound, roughness, rng)
+        is_accompanied = self._mixer.accompany(sound, roughness, rng)
         if rng.random() < roughness**2:
             self._mixer.roughen(sound, rng)
         changes = _changes(beats)
@@ -158,7 +159,7 @@ class Examples:
         is_clean = rng.random() < 0.15
         bands = np.sqrt(sound[0]) if is_clean else self._mixer.record(sound[0], rng)
         heard = _front_end(bands.astype("f4"), np.sqrt(sound[1]).astype("f4"))
-        return Example(*heard, beats, strokes, truth, changes)
+        return Example(*heard, beats, strokes, truth, changes, is_accompanied)
 
     def _play(self, runs: list[Run], frames: int, rng: Rng) -> tuple[Sound, Table, F32] | None:
         """The sound of the runs, their beats in its time, and the strokes. None if too short."""

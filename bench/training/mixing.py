@@ -128,14 +128,14 @@ class Mixer:
             sound.append(stems[0] + sum(stems[1:]) * np.float32(10 ** (drums_db / 10)))
         return sound
 
-    def accompany(self, sound: Sound, chance: float, rng: Rng) -> None:
-        """Perhaps add a voice, drawn out like singing, and a soloist who keeps no time."""
+    def accompany(self, sound: Sound, chance: float, rng: Rng) -> bool:
+        """Perhaps add a voice, drawn out like singing, and a soloist who keeps no time. Say if so."""
         frames = len(sound[0])
-        if rng.random() < 0.55 * chance:
+        if has_voice := rng.random() < 0.55 * chance:
             voice = self.noise("talk", frames, rng, speed=rng.choice([1, rng.uniform(0.3, 1)]))
             gains = np.repeat(rng.random(frames // 100 + 1) < 0.7, 100)[:frames]
             add(sound, voice, gains * 10 ** (rng.normal(-2, 4) / 10))
-        if rng.random() < 0.45 * chance:
+        if has_soloist := rng.random() < 0.45 * chance:
             stray = self._clips.pick(str(rng.choice(["song", "made"])), rng)
             at = (_wandering(frames, rng) + rng.integers(999)) % len(stray["rest_bands"])
             solo = [
@@ -143,6 +143,7 @@ class Mixer:
                 for name, stride in zip(NAMES, STRIDES, strict=True)
             ]
             add(sound, solo, np.full(frames, 10 ** (rng.normal(-6, 4) / 10)))
+        return has_voice or has_soloist
 
     def roughen(self, powers: Sound, rng: Rng) -> None:
         """Make steady partials flutter, as voices, distortion and crowded mixes do on records."""

@@ -23,7 +23,7 @@ CLIPS = {
     "loop": 360,
     "song": 520,
     "made": 440,
-    "solo": 600,
+    "solo": 1400,
     "band": 240,
     "style": 200,
     "uneven": 260,

@@ -10,8 +10,8 @@ from rtmeter.tracking.features.autocorrelation import STEP_FRAMES, Autocorrelati
 from rtmeter.tracking.features.frame import FRAME_HZ
 from rtmeter.tracking.features.frontend import frontend_at, hear_hop
 from rtmeter.tracking.features.superflux import GROUPS
+from rtmeter.tracking.networks.accents import accent_experts
 from rtmeter.tracking.networks.metre import MetreOutputs, MetreReader
-from rtmeter.tracking.networks.weights import recurrent_network
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,7 +26,7 @@ class Observer:
     """Fill ``hop_size`` rows of the ``hop``, and ``push``. ``flux`` is the last frame's."""
 
     def __init__(self, samplerate: int) -> None:
-        self._frontend = front = frontend_at(samplerate, recurrent_network("accents"))
+        self._frontend = front = frontend_at(samplerate, accent_experts())
         self._hear = bind(hear_hop, front, int, int)
         self._autocorrelation, self._metre = Autocorrelation(), MetreReader()
         self._frame = front.row[GROUPS:]

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp_kernels.binding import Box
-from dsp_kernels.jit import F32, F64, I8, I64, kernel
+from dsp_kernels.experts import Experts, experts_step, gate_step
+from dsp_kernels.jit import F32, F64, I64, kernel
 from dsp_kernels.layers import copy
-from dsp_kernels.network import accent_step
 from dsp_kernels.onset import harmonic_change, superflux
 from dsp_kernels.spectrum import filtered_spectrum, mix_down
 from rtmeter.tracking.features.autocorrelation import STEP_FRAMES
@@ -21,7 +21,7 @@ from rtmeter.tracking.features.chroma import (
     semitones_hz,
 )
 from rtmeter.tracking.features.filterbank import FilterBank
-from rtmeter.tracking.features.frame import ACCENTS_AT, FEATURES, FRAME_HZ, INPUTS
+from rtmeter.tracking.features.frame import ACCENTS_AT, FEATURES, FRAME_HZ, INPUTS, MUSIC
 from rtmeter.tracking.features.metergram import CHANNELS, channels_of
 from rtmeter.tracking.features.superflux import (
     BANDS,
@@ -48,14 +48,14 @@ class Frontend(NamedTuple):
     whitening: F32
     semitones: tuple[F32, F32, I64, F32, F32]
     harmonies: F32
-    accents: tuple[F32, I8, F32, F32]
+    accents: Experts
     row: F32
     rows: F32
     flux: F32
     channels: F32
 
 
-def frontend_at(samplerate: int, accent_network: tuple[F32, I8, F32, F32]) -> Frontend:
+def frontend_at(samplerate: int, experts: Experts) -> Frontend:
     """For one channel."""
     semitones = FilterBank(samplerate, HARMONY_BIN_HZ, semitones_hz())
     return Frontend(
@@ -67,7 +67,7 @@ def frontend_at(samplerate: int, accent_network: tuple[F32, I8, F32, F32]) -> Fr
         whitening=np.zeros((4, BANDS), np.float32),
         semitones=semitones.tables,
         harmonies=np.zeros((2, len(HARMONY_RATES), 12), np.float32),
-        accents=accent_network,
+        accents=experts,
         row=np.zeros(INPUTS, np.float32),
         rows=np.zeros((STEP_FRAMES, INPUTS), np.float32),
         flux=np.zeros(STEP_FRAMES, np.float32),
@@ -95,9 +95,10 @@ def hear_hop(box: Box[Frontend], size: int, frame: int) -> tuple[float, float]:
         changes, chroma = row[3 * GROUPS : FEATURES], row[FEATURES:ACCENTS_AT]
         parts = chroma.reshape(2, -1), changes.reshape(2, -1)
         harmonic_change(front.semitones[-1], HARMONY_RATES, front.harmonies, *parts)
-    accent_step(row[:FEATURES], *front.accents, row[ACCENTS_AT:])
+    experts_step(row[:FEATURES], front.accents, row[ACCENTS_AT:])
     copy(row, front.rows[(frame - 1) % STEP_FRAMES])
     front.flux[(frame - 1) % STEP_FRAMES] = flux
     if frame % STEP_FRAMES == 0:
+        gate_step(front.rows, row[ACCENTS_AT + MUSIC], front.accents)
         copy(channels_of(front.flux, front.rows[:, ACCENTS_AT:]).ravel(), front.channels.ravel())
     return power, flux
