@@ -114,5 +114,5 @@ def test_the_octaves_of_a_written_tempo_are_folded_onto_it():
     expected = tempi.copy()
     expected[rows] += tempi[rows + 24] + [0, 0, *tempi[:2]]
     expected[[0, 1, *(rows + 24)]] *= 0.01
-    _fold_onto(tempi, rows)
+    _fold_onto(tempi, np.isin(range(tempi.size), rows).astype("f4"))
     assert tempi == pytest.approx(expected)

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from dsp_kernels.jit import F32, F64, I64, kernel
+from dsp_kernels.binding import Box, bind
+from dsp_kernels.jit import F32, F64, kernel
 from dsp_kernels.pulse import fold_tempi, weigh_tempi
 from rtmeter.configuration.tracking import PulseSettings, SetlistSettings, TrackerSettings
 from rtmeter.tracking.features.autocorrelation import BINS_PER_OCTAVE, STEP_S, TEMPI, TEMPI_BPM
@@ -16,7 +17,6 @@ _BEAT_WIDTH_FRAMES = 1.2
 _USUAL_BPM = 110
 _HINT_ROWS = 1.5
 _UNWRITTEN = 0.01  # the belief that an octave of a written tempo keeps
-_NO_ROWS: I64 = np.zeros(0, np.int64)
 _EDGE_ROWS = 0.2  # a tempo this near the expected range is given as its edge
 
 
@@ -29,12 +29,27 @@ def _near(period_s: float, rows: float) -> F64:
 
 
 @kernel
-def _fold_onto(tempi: F32, rows: I64) -> None:
+def _fold_onto(tempi: F32, written: F32) -> None:
+    """Move the belief in the octaves of each tempo that is ``written`` to that tempo."""
     for shift in (-BINS_PER_OCTAVE, BINS_PER_OCTAVE):
-        for row in rows:
-            if 0 <= row + shift < TEMPI:
+        for row in range(max(-shift, 0), min(TEMPI - shift, TEMPI)):
+            if written[row]:
                 tempi[row] += tempi[row + shift]
                 tempi[row + shift] *= _UNWRITTEN
+
+
+@kernel
+def _steer(
+    box: Box[tuple[F32, F32, F32, F64]], home: float, kept: float, away: float, lead: float
+) -> None:
+    """Fold the tempi that were heard into the range, remember them, and weigh them in."""
+    belief, prior, rows, numbers = box.held
+    heard, tempi, memory, expected, written = rows[0], rows[1], rows[2], rows[3], rows[4]
+    fold_tempi(heard, numbers[0], numbers[1], home, tempi)
+    _fold_onto(tempi, written)
+    for row in range(TEMPI):
+        memory[row] = np.float32(kept) * memory[row] + tempi[row]
+    weigh_tempi(belief, tempi, memory, expected, home, away, lead, numbers[2], prior)
 
 
 def range_of(hints: TrackerSettings) -> tuple[float, float]:
@@ -65,33 +80,38 @@ class PulseFilter:
         )
         self._belief, self._prior = self._planes[0], self._tables[1]
         self.arrays = self._planes, self._tables
-        self._range = range_of(hints)
         octaves = np.log2(TEMPI_BPM / _USUAL_BPM)
         odds = 2 ** (settings.tilt * octaves) * np.exp(-settings.narrowness * octaves**2)
-        self._usual = self._expected = odds.astype(np.float32)
-        self._written = _NO_ROWS
-        self._tempi, self._memory = np.zeros((2, TEMPI), np.float32)
+        self._usual = self._prompted = odds.astype(np.float32)
+        self._is_written = np.zeros(TEMPI, bool)
+        self._rows = np.zeros((5, TEMPI), np.float32)  # as ``_steer`` names them
+        self._heard, self._tempi, self._memory = self._rows[:3]
+        numbers = np.array([*range_of(hints), settings.tempo_weight])
+        held = self._belief, self._prior, self._rows, numbers
+        self._steer = bind(_steer, held, float, float, float, float)
         self.forget()
 
     def forget(self) -> None:
         self._belief[:], self._prior[:] = 1 / self._belief.size, 1 / TEMPI
         self._memory[:] = 0
-        self._hinted: F32 | None = None
+        self.drop_hint()
         self.period_s = 0.5
         self.phase = self.mass = self.agreement = 0.0
 
     def expect(self, period_s: float) -> None:
         """Favour a tempo that a performer has given, until the hint is dropped."""
-        self._hinted = self._favouring(_near(period_s, _HINT_ROWS), self._settings.hint_odds)
+        self._rows[3] = self._favouring(_near(period_s, _HINT_ROWS), self._settings.hint_odds)
+        self._rows[4], self._is_hinted = 0, True
 
     def prompt(self, period_s: float | None, settings: SetlistSettings) -> None:
         """Favour the tempi near a written one, unless there is a hint, and hear octaves as it."""
-        self._expected, self._written = self._usual, _NO_ROWS
+        self._prompted, self._is_written[:] = self._usual, False
         if period_s:
             rows = BINS_PER_OCTAVE * math.log2(1 + settings.tempo_share)
-            near = np.abs(np.arange(TEMPI) - _row_of(period_s)) <= rows + 0.5
-            self._expected = self._favouring(near.astype(float), settings.tempo_odds)
-            self._written = np.flatnonzero(near)
+            self._is_written = np.abs(np.arange(TEMPI) - _row_of(period_s)) <= rows + 0.5
+            self._prompted = self._favouring(self._is_written.astype(float), settings.tempo_odds)
+        if not self._is_hinted:
+            self.drop_hint()
 
     def start(self, period_s: float, phase: float) -> None:
         """Believe in this pulse, and hardly in any other."""
@@ -115,21 +135,12 @@ class PulseFilter:
         The memory fades as fast as the logit of a ``new_tempo`` says. If settled, it leans to
         ``period_s``. If it holds the octave, half and double need more memory than that has.
         """
-        settings, home = self._settings, _row_of(period_s)
-        fold_tempi(tempi, *self._range, home, self._tempi)
-        if self._hinted is None:
-            _fold_onto(self._tempi, self._written)
+        settings, self._heard[:] = self._settings, tempi
         renewal = 1 / (1 + math.exp(min(settings.forget_logit - new_tempo, 50)))
-        self._memory *= (1 - renewal) * (1 - STEP_S / settings.memory_s)
-        self._memory += self._tempi
-        away, lead = (
-            settings.other_tempi if is_settled else 1.0,
-            settings.octave_lead * holds_octave,
-        )
-        expected = self._expected if self._hinted is None else self._hinted
-        tables = self._belief, self._tempi, self._memory, expected
-        weigh_tempi(*tables, home, away, lead, settings.tempo_weight, self._prior)
+        kept = (1 - renewal) * (1 - STEP_S / settings.memory_s)
+        away = settings.other_tempi if is_settled else 1.0
+        self._steer(_row_of(period_s), kept, away, settings.octave_lead * holds_octave)
         self.agreement = self.belief_in(self.period_s)
 
     def drop_hint(self) -> None:
-        self._hinted = None
+        self._rows[3], self._rows[4], self._is_hinted = self._prompted, self._is_written, False

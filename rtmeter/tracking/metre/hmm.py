@@ -3,10 +3,12 @@
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import fields
+from typing import NamedTuple
 
 import numpy as np
 
-from dsp_kernels.jit import F32, F64
+from dsp_kernels.binding import Box, bind
+from dsp_kernels.jit import F32, F64, I64, kernel
 from dsp_kernels.metre import LAYERS, NO_MUSIC, PRESENT, fill_transitions, forward
 from rtmeter.configuration import Config
 from rtmeter.tracking.metre.belief import EVIDENCE, LAG_STEPS, Belief, Record
@@ -17,13 +19,64 @@ from rtmeter.tracking.metre.transitions import list_moves, sensed
 _ENDING_LOG = 60.0  # the evidence that ends a song. It is large, so that the end is sharp in time
 
 
-class Signs:
-    """Rows with a field for each key of ``settings``; the same as a table; and their weights."""
+class Signs(NamedTuple):
+    """Rows with a field for each sign; the same as a table; and the signs' weights."""
 
-    def __init__(self, settings: Record, count: int) -> None:
-        self.rows = np.zeros(count, [(key.name, "f8") for key in fields(settings)])
-        self.table = self.rows.view("f8").reshape(count, -1)
-        self.weights = np.array([getattr(settings, key.name) for key in fields(settings)])
+    rows: Record
+    table: F64
+    weights: F64
+
+
+def _signs(settings: Record, count: int) -> Signs:
+    rows = np.zeros(count, [(key.name, "f8") for key in fields(settings)])
+    weights = np.array([getattr(settings, key.name) for key in fields(settings)], float)
+    return Signs(rows, rows.view("f8").reshape(count, -1), weights)
+
+
+class _Arrays(NamedTuple):
+    heard: Record
+    sections: Record
+    kinds: I64
+    frames: F32
+    moves: I64
+    moving: Signs
+    emitting: Signs
+    belief: F64
+    least_fit: float
+    settling: float
+
+
+@kernel
+def _weighed(signs: Signs, count: int) -> F64:
+    """The first ``count`` rows of the table, times the weights."""
+    out = np.zeros((count, signs.weights.shape[1]))
+    for row in range(count):
+        for sign in range(len(signs.weights)):
+            for column in range(out.shape[1]):
+                out[row, column] += signs.table[row, sign] * signs.weights[sign, column]
+    return out
+
+
+@kernel
+def _advance(
+    box: Box[_Arrays], places: int, read: int, step: int, since_s: float
+) -> tuple[int, F64, F32]:
+    """Return the number of moves, the belief before, and the transitions.
+
+    ``step`` counts the readings from 1, and is 0 if this step has none.
+    """
+    held, count = box.held, 0
+    heard, sections, belief = held.heard, held.sections[:places], held.belief[: 1 + LAYERS * places]
+    held.emitting.table[:] = 0
+    if step:
+        hear(sections, heard, read, step, held.frames, held.least_fit)
+        emission_signs(sections, heard, read, sensed(heard, since_s).max(), held.emitting.rows)
+        count = list_moves(sections, held.kinds, heard, since_s, held.moves, held.moving.rows)
+    ending_log, before = _ENDING_LOG * heard[0].ending, belief.copy()
+    rates = held.settling, -_ENDING_LOG, read if ending_log < 0 else -1
+    transitions = fill_transitions(places, held.moves, _weighed(held.moving, count), *rates)
+    forward(belief, transitions, ending_log, _weighed(held.emitting, places))
+    return count, before, transitions
 
 
 class MetreHmm:
@@ -33,13 +86,20 @@ class MetreHmm:
     """
 
     def __init__(self, config: Config, kept_steps: int | None) -> None:
-        self._config, self.states = config, States(config.changes.most_recalled)
-        most = len(self.states.sections)
+        self.states = states = States(config.changes.most_recalled)
+        most = len(states.sections)
         self.belief = np.eye(1 + LAYERS * most)[NO_MUSIC].copy()
         self.layers, self.moves = self.belief[1:].reshape(most, -1), np.zeros((most**2, 4), "i8")
-        self.moving = Signs(config.transitions, most**2)
-        self.emitting = Signs(config.emissions, most)
-        self._frames = np.zeros((LAG_STEPS, *EVIDENCE["metergram"].shape), "f4")
+        self.moving = _signs(config.transitions, most**2)
+        self.emitting = _signs(config.emissions, most)
+        heard = np.zeros(1, EVIDENCE)
+        frames = np.zeros((LAG_STEPS, *EVIDENCE["metergram"].shape), "f4")
+        arrays = _Arrays(
+            *(heard, states.sections, states.kinds, frames, self.moves, self.moving, self.emitting),
+            *(self.belief, float(config.metergram.least_fit), float(config.changes.settling)),
+        )
+        self._heard_bytes = heard.view(np.uint8)
+        self._advance = bind(_advance, arrays, int, int, int, float)
         self.past: deque[tuple[F64, F32]] = deque(maxlen=kept_steps)
         self.read = self.move_count = self._steps = 0  # ``read`` is the place of the last reading
 
@@ -59,22 +119,12 @@ class MetreHmm:
 
     def advance(self, reading: Belief | None, heard: Record, since_s: float) -> None:
         """Take a row of EVIDENCE, ``since_s`` into a section. With no reading, no metre moves."""
-        states, moving, emitting, config = self.states, self.moving, self.emitting, self._config
-        self.read, count = self.place_of(reading) if reading else self.read, 0
-        sections, emitting.table[:] = states.sections[: len(states.labels)], 0
         if reading:
-            self._steps += 1
-            hear(sections, heard, self.read, self._steps, self._frames, config.metergram.least_fit)
-            sense = max(sensed(heard, since_s).tolist())
-            emission_signs(sections, heard, self.read, sense, emitting.rows)
-            count = list_moves(sections, states.kinds, heard, since_s, self.moves, moving.rows)
-        self.move_count, logs = count, emitting.table[: len(sections)] @ emitting.weights
-        belief, ending_log = self.belief[: 1 + logs.size], _ENDING_LOG * heard["ending"].item()
-        rates = config.changes.settling, -_ENDING_LOG, self.read if ending_log < 0 else -1
-        logits = moving.table[:count] @ moving.weights
-        transitions = fill_transitions(len(sections), self.moves, logits, *rates)
-        self.past.append((belief.copy(), transitions))
-        forward(belief, transitions, ending_log, logs)
+            self.read, self._steps = self.place_of(reading), self._steps + 1
+        self._heard_bytes[:] = heard.view(np.uint8)
+        places, step = len(self.states.labels), self._steps if reading else 0
+        self.move_count, before, transitions = self._advance(places, self.read, step, since_s)
+        self.past.append((before, transitions))
 
     def backward(self, ending: F64) -> Iterator[F64]:
         """Given the last states, the posterior of each (from, to) at each step back in the past."""

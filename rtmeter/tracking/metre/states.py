@@ -5,7 +5,6 @@ modulation that is yet to be announced. ``dsp_kernels.metre`` numbers the states
 """
 
 from collections import deque
-from dataclasses import replace
 
 import numpy as np
 
@@ -31,7 +30,7 @@ class States:
 
     def metre(self, place: int) -> Belief:
         metre, bpm = self._metres[place], self.bpm.item(place) or None
-        return metre if metre.bpm == bpm else replace(metre, bpm=bpm)
+        return Belief(bpm, metre.beats_per_bar, metre.divisions, metre.signature)
 
     def put(self, place: int, metre: Belief, label: str | None = None) -> None:
         section, label = self.sections[place], label or self.labels[place]
