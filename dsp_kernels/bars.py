@@ -3,6 +3,7 @@
 import numpy as np
 
 from dsp_kernels.jit import F32, F64, I64, kernel
+from dsp_kernels.layers import softmax
 
 SLOTS = 4  # sixteenths: the one before the beat, the beat, and the two after it
 LAGS = 16
@@ -150,3 +151,26 @@ def trust_accent(belief: F64, misses: F64, say: float, trusted_miss: float, chan
         places /= places.sum() + 1e-300
         misses[length] += (abs(places[0] - chance) - misses[length]) / MISS_BEATS
         places *= share
+
+
+@kernel
+def advise(belief: F64, opinion: F64, floor: float, weight: float) -> F64:
+    """A ``belief`` times another's ``opinion`` plus a floor, to a power; and normalised."""
+    out = np.zeros(belief.shape)
+    for length in range(len(belief)):
+        for place in range(belief.shape[1]):
+            if belief[length, place]:
+                odds = (opinion[length, place] + floor) ** weight
+                out[length, place] = belief[length, place] * odds
+    out /= out.sum()
+    return out
+
+
+@kernel
+def weigh_lengths(belief: F64, logits: F32, weight: float, biases: F64, floor: float) -> F32:
+    """The chance of each length: by its row of ``belief``, its bias and another's ``logits``."""
+    theirs, out = softmax(logits), np.empty(len(belief), np.float32)
+    for length, places in enumerate(belief):
+        heard = np.log(places.sum() + floor) + weight * np.log(theirs[length] + floor)
+        out[length] = biases[length] + heard
+    return softmax(out)

@@ -7,7 +7,7 @@ from dsp_kernels.jit import F32, F64, kernel
 # The players that are imagined: how far their period wanders in a beat, in seconds, and how loose
 # each beat is, as a share of the jitter. The first is a sequencer.
 WANDERS, LOOSENESS = (0.00001, 0.0015, 0.004), (1 / 9, 1 / 3, 1.0)
-# The share of the prior log odds that a sequencer of each looseness gets. Loose beats are a person's.
+# The share of the prior log odds for a sequencer of each looseness. Loose beats are a person's.
 STEADY_SHARES = (1.0, 2 / 3, 0.0)
 KEEP = 0.92
 UNHEARD_WEIGHT = 0.0  # of a time that was only expected
@@ -48,7 +48,7 @@ def _follow(
     for i in range(times.size):
         if weights[i] > UNHEARD_WEIGHT:
             variance, error = at_variance + loose**2 / weights[i], times[i] - at
-            log = KEEP * log - 0.5 * np.log(variance) - 2.5 * np.log1p(error**2 / variance / 4)
+            log = KEEP * log - 0.5 * np.log(variance * (1 + error**2 / variance / 4) ** 5)
             at, period = at + at_variance / variance * error, period + covariance / variance * error
             left = 1 - at_variance / variance
             period_variance -= covariance**2 / variance

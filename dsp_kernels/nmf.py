@@ -30,7 +30,7 @@ def activate(frame: F32, templates: F32, sparsity: float, rounds: int, activatio
     """
     ratio = np.empty(frame.size, np.float32)
     activations[:] = 1 / activations.size
-    for _ in range(rounds):
+    for _ in range(rounds if activations.size > 1 else 0):
         _explain(frame, templates, activations, ratio)
         for k in range(activations.size):
             template, gain = templates[k], np.float32(0)

@@ -64,7 +64,9 @@ def main() -> None:
     )
     sample = torch.from_numpy(np.concatenate([summaries for summaries, _ in heard[:1000]]))
     model.centre[:], model.scale[:] = sample.mean(0), 1 / (sample.std(0) + 0.02)
-    fit(model, measure, lambda: spliced(heard, rng), [spliced(unheard, rng) for _ in range(8)], args)
+    fit(
+        model, measure, lambda: spliced(heard, rng), [spliced(unheard, rng) for _ in range(8)], args
+    )
 
 
 if __name__ == "__main__":

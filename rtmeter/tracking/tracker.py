@@ -29,6 +29,8 @@ from rtmeter.tracking.samples import (
 )
 from rtmeter.tracking.setlist_follower import SetlistFollower
 
+_FLOAT32 = np.dtype(np.float32)
+
 
 class Tracker:
     """Follows beat, bar and subdivision, and says when the metre changes.
@@ -64,7 +66,7 @@ class Tracker:
         self._follower = follower if setlist else Follower(config)
         self._filled = 0
         self._inlet = self._observer.hop(1)  # the hop, in the shape of the caller's blocks
-        self._form: object = None
+        self._shape: tuple[int, ...] | None = None
 
     def process(self, block: ArrayLike) -> list[Event]:
         """Hear the next samples, shaped (frames,) or (frames, channels), and return any events.
@@ -72,10 +74,10 @@ class Tracker:
         Floats have a full scale of 1, and integers that of their type. The config's
         ``tracker.own_channels`` count the block's channels.
         """
-        samples = np.asarray(block)
+        samples = block if type(block) is np.ndarray else np.asarray(block)
         if self._canceller:
             samples = self._canceller.process(as_float32(samples.reshape(-1, channels_of(samples))))
-        if (samples.dtype, samples.shape) != self._form:
+        if samples.dtype is not _FLOAT32 or samples.shape != self._shape:
             samples = self._adapt(samples)
         events, self._pending = self._pending, []
         observer, hop, filled, size = self._observer, self._inlet, self._filled, len(samples)
@@ -122,7 +124,7 @@ class Tracker:
             samples = as_float32(samples)
         hop = self._observer.hop(channels)
         self._inlet = hop[:, 0] if samples.ndim == 1 else hop
-        self._form = samples.dtype, samples.shape
+        self._shape = samples.shape
         return samples
 
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from dsp_kernels.bars import advise, weigh_lengths
 from dsp_kernels.jit import F32, F64
-from dsp_kernels.layers import softmax
 from rtmeter.configuration.tracking import BarSettings
 from rtmeter.tracking.beat.grid import Grid
 from rtmeter.tracking.features.frame import FRAME_COLUMNS, FRAME_HZ
@@ -30,7 +30,7 @@ class Bars:
     def __init__(self, grid: Grid, settings: BarSettings, expected: tuple[int, ...]) -> None:
         self._grid, self._settings = grid, settings
         self._lines = BarLines(settings, expected)
-        self._biases = np.where(np.isin(BAR_LENGTHS, expected), settings.length_biases, -1000)
+        self._biases = np.where(np.isin(BAR_LENGTHS, expected), settings.length_biases, -1000.0)
         self.ring = np.zeros((_RING_FRAMES, FRAME_COLUMNS), np.float32)
         self._frames = 0
         self._logits = np.zeros(len(_LENGTHS), np.float32)
@@ -76,20 +76,18 @@ class Bars:
         """
         self._catch_up()
         grid, settings, belief = self._grid, self._settings, self._lines.belief
-        logits = self._biases.copy()
+        biases = self._biases
         opinion = self.second_opinion(grid.time_at(self._unheard - 1), grid.period_s)
         if opinion is not None:
-            belief = belief * (opinion + settings.cycle_floor) ** settings.cycle_weight
-            belief /= belief.sum()
+            belief = advise(belief, opinion, settings.cycle_floor, settings.cycle_weight)
         # The network cannot tell 6/8 from 12/8, but the downbeat accent can.
         if self._is_compound:
-            belief = belief.copy()
+            belief, biases = belief.copy(), biases.copy()
             belief[TWO, :2] += belief[FOUR, :2] + belief[FOUR, 2:4]
             halfway = _halfway_accent(self._accents(9))
-            logits[TWO] += settings.six_eight_bias + settings.six_eight_weight * halfway
-        logits += np.log(belief.sum(1) + _FLOOR)
-        logits += settings.length_weight * np.log(softmax(self._logits) + _FLOOR)
-        shares: list[float] = softmax(logits.astype(np.float32)).tolist()
+            biases[TWO] += settings.six_eight_bias + settings.six_eight_weight * halfway
+        weighed = weigh_lengths(belief, self._logits, settings.length_weight, biases, _FLOOR)
+        shares: list[float] = weighed.tolist()
         if self._is_regrouped:
             _favour_two(shares, settings.regrouped_odds)
         best, held = shares.index(max(shares)), _LENGTHS.index(self.per_bar)

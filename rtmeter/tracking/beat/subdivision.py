@@ -1,9 +1,8 @@
 """How the beat splits, by the metre network and the peaks of the metergram."""
 
-import numpy as np
+import math
 
 from dsp_kernels.jit import F32
-from dsp_kernels.layers import softmax
 from rtmeter.tracking.features.hierarchy import divisions_of
 from rtmeter.tracking.networks.metre import DIVISIONS
 
@@ -16,7 +15,7 @@ class Subdivision:
 
     def __init__(self, peaks_weight: float) -> None:
         self._peaks_weight = peaks_weight
-        self.splits = np.zeros(len(DIVISIONS), np.float32)
+        self.splits = [0.0] * len(DIVISIONS)
         self._index = DIVISIONS.index((2,))
         self._picked: tuple[int, ...] = ()
         self._steps = 0
@@ -39,4 +38,6 @@ class Subdivision:
             scores[DIVISIONS.index(self._picked)] += self._peaks_weight
         scores[self._index] += _HOLD_LOGIT
         self._index = scores.index(max(scores))
-        self.splits = softmax(np.array(scores, np.float32))
+        odds = [math.exp(score - scores[self._index]) for score in scores]
+        total = sum(odds)
+        self.splits = [each / total for each in odds]

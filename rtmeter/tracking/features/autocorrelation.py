@@ -1,8 +1,11 @@
 """Autocorrelation of eight views of the music, on a log-lag axis and three time scales."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from dsp_kernels.jit import F32
+from dsp_kernels.binding import Box, bind
+from dsp_kernels.jit import F32, I64, kernel
 from dsp_kernels.lags import add_lag_products, sample_lags
 from dsp_kernels.layers import multiply, pad_columns
 from dsp_kernels.simd import LANES
@@ -59,27 +62,52 @@ def _bounds() -> F32:
     return np.asarray(np.minimum(bounds, LAGS - 2), np.float32)
 
 
+class _Arrays(NamedTuple):
+    rows: F32
+    mixer: F32
+    edges: I64
+    mean: F32
+    past: F32
+    keep: F32
+    sums: F32
+    floors: F32
+    bounds: F32
+    lags: F32
+    loudness: F32
+
+
+@kernel
+def _correlate(box: Box[_Arrays], rate: float) -> None:
+    held = box.held
+    signals = np.empty((STEP_FRAMES, held.mixer.shape[1]), np.float32)
+    multiply(held.rows.reshape(-1), INPUTS, held.mixer, signals)
+    add_lag_products(signals, held.edges, rate, held.mean, held.past, held.keep, held.sums)
+    sample_lags(held.sums, held.floors, held.bounds, held.lags, held.loudness)
+
+
 class Autocorrelation:
     def __init__(self) -> None:
         views = _views()
-        self._mixer = pad_columns(np.vstack(views).T, LANES)
-        self._signals = np.zeros((STEP_FRAMES, self._mixer.shape[1]), np.float32)
-        self._edges = np.cumsum([0, *map(len, views)])
-        self._mean = np.zeros(self._edges[-1], np.float32)
-        self._past = np.zeros((self._edges[-1] + CHANNELS, LAGS + STEP_FRAMES), np.float32)
-        self._keep = np.exp(-STEP_S / SCALES_S).astype(np.float32)
-        self._sums = np.zeros((2, len(SCALES_S), CHANNELS, LAGS), np.float32)
-        self._floors = np.full(CHANNELS, 0.004, np.float32)
-        self._bounds = _bounds()
-        self._frames = 0
+        edges = np.cumsum([0, *map(len, views)])
+        self._rows, self._frames = np.zeros((STEP_FRAMES, INPUTS), np.float32), 0
         self.lags = np.zeros((BINS, COLUMNS), np.float32)
         self.loudness = np.zeros(CHANNELS, np.float32)
+        arrays = _Arrays(
+            rows=self._rows,
+            mixer=pad_columns(np.vstack(views).T, LANES),
+            edges=edges,
+            mean=np.zeros(edges[-1], np.float32),
+            past=np.zeros((edges[-1] + CHANNELS, LAGS + STEP_FRAMES), np.float32),
+            keep=np.exp(-STEP_S / SCALES_S).astype(np.float32),
+            sums=np.zeros((2, len(SCALES_S), CHANNELS, LAGS), np.float32),
+            floors=np.full(CHANNELS, 0.004, np.float32),
+            bounds=_bounds(),
+            lags=self.lags,
+            loudness=self.loudness,
+        )
+        self._correlate = bind(_correlate, arrays, float)
 
     def push(self, rows: F32) -> None:
         """Add one step of input, (STEP_FRAMES, INPUTS)."""
-        self._frames += STEP_FRAMES
-        rate = 1 / min(self._frames, MEAN_FRAMES)
-        signals = self._signals
-        multiply(rows.reshape(-1), INPUTS, self._mixer, signals)
-        add_lag_products(signals, self._edges, rate, self._mean, self._past, self._keep, self._sums)
-        sample_lags(self._sums, self._floors, self._bounds, self.lags, self.loudness)
+        self._rows[:], self._frames = rows, self._frames + STEP_FRAMES
+        self._correlate(1 / min(self._frames, MEAN_FRAMES))

@@ -14,11 +14,6 @@ _FAINTEST = 0.03
 _RATES_BPM: list[float] = RATES_BPM.tolist()
 
 
-def peaks_of(frame: F32) -> list[Peak]:
-    values: list[float] = frame.tolist()
-    return [(_RATES_BPM[i], values[i]) for i in find_peaks(frame, _FAINTEST).tolist()]
-
-
 def divides(slow_bpm: float, fast_bpm: float, tolerance: float = _TOLERANCE) -> bool:
     whole = round(fast_bpm / slow_bpm)
     return whole > 1 and abs(fast_bpm / slow_bpm / whole - 1) <= tolerance
@@ -28,7 +23,7 @@ def heaviest_chain(peaks: Sequence[Peak], tolerance: float = _TOLERANCE) -> list
     """Of the chains in which each rate is a whole multiple of the last, the heaviest."""
     chains: list[tuple[float, list[Peak]]] = []
     for peak in sorted(peaks):
-        below = (chain for chain in chains if divides(chain[1][-1][0], peak[0], tolerance))
+        below = [chain for chain in chains if divides(chain[1][-1][0], peak[0], tolerance)]
         weight, chain = max(below, default=(0.0, []))
         chains.append((weight + peak[1], [*chain, peak]))
     return max(chains, default=(0.0, []))[1]
@@ -36,6 +31,7 @@ def heaviest_chain(peaks: Sequence[Peak], tolerance: float = _TOLERANCE) -> list
 
 def divisions_of(frame: F32, bpm: float) -> tuple[int, ...]:
     """How the beat splits, level by level."""
-    above = [peak for peak in peaks_of(frame) if divides(bpm, peak[0])]
+    bins: list[int] = find_peaks(frame, _FAINTEST).tolist()
+    above = [(_RATES_BPM[i], frame.item(i)) for i in bins if divides(bpm, _RATES_BPM[i])]
     rates = [bpm, *(rate for rate, _ in heaviest_chain(above))]
     return tuple(round(fast / slow) for slow, fast in pairwise(rates))

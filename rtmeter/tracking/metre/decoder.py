@@ -30,7 +30,7 @@ class Decoder:
 
     def close(self) -> None:
         """The song is over, and the next inherits nothing."""
-        self.hmm, self._place, self.label = MetreHmm(self._config, KEPT_STEPS), 0, ""
+        self.hmm, self._place, self.label = MetreHmm(self._config, KEPT_STEPS, self.heard), 0, ""
         self._left = Belief()  # the metre before the last modulation
         self.present: Belief | None = None
 

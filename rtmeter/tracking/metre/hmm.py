@@ -82,23 +82,23 @@ def _advance(
 class MetreHmm:
     """``belief`` sums to 1, and ``layers`` is a view of it with a row for each metre.
 
-    ``past`` has the belief before, and the transitions of, each of the last ``kept_steps``.
+    ``past`` has the belief before, and the transitions of, each of the last ``kept_steps``. A row
+    of EVIDENCE that is given as ``heard`` is read in place at each step, which saves copying it.
     """
 
-    def __init__(self, config: Config, kept_steps: int | None) -> None:
+    def __init__(self, config: Config, kept_steps: int | None, heard: Record = None) -> None:
         self.states = states = States(config.changes.most_recalled)
         most = len(states.sections)
         self.belief = np.eye(1 + LAYERS * most)[NO_MUSIC].copy()
         self.layers, self.moves = self.belief[1:].reshape(most, -1), np.zeros((most**2, 4), "i8")
         self.moving = _signs(config.transitions, most**2)
         self.emitting = _signs(config.emissions, most)
-        heard = np.zeros(1, EVIDENCE)
+        self._heard = heard = np.zeros(1, EVIDENCE) if heard is None else heard
         frames = np.zeros((LAG_STEPS, *EVIDENCE["metergram"].shape), "f4")
         arrays = _Arrays(
             *(heard, states.sections, states.kinds, frames, self.moves, self.moving, self.emitting),
             *(self.belief, float(config.metergram.least_fit), float(config.changes.settling)),
         )
-        self._heard_bytes = heard.view(np.uint8)
         self._advance = bind(_advance, arrays, int, int, int, float)
         self.past: deque[tuple[F64, F32]] = deque(maxlen=kept_steps)
         self.read = self.move_count = self._steps = 0  # ``read`` is the place of the last reading
@@ -121,7 +121,8 @@ class MetreHmm:
         """Take a row of EVIDENCE, ``since_s`` into a section. With no reading, no metre moves."""
         if reading:
             self.read, self._steps = self.place_of(reading), self._steps + 1
-        self._heard_bytes[:] = heard.view(np.uint8)
+        if heard is not self._heard:
+            self._heard[:] = heard
         places, step = len(self.states.labels), self._steps if reading else 0
         self.move_count, before, transitions = self._advance(places, self.read, step, since_s)
         self.past.append((before, transitions))

@@ -4,11 +4,13 @@ They were trained as one, so the filter's belief is a probability.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from dsp_kernels import bars
-from dsp_kernels.jit import F32, F64
+from dsp_kernels.binding import Box, bind
+from dsp_kernels.jit import F32, F64, I8, kernel
 from dsp_kernels.network import recurrent_step
 from rtmeter.configuration.tracking import BarSettings
 from rtmeter.tracking.features import frame
@@ -35,8 +37,8 @@ _ALIKE, _MARKED = 1.1, 1.8  # logarithms of a distance in levels, against the le
 _WIDER = 0.75  # a beat accent's mean over five frames, against that of as high a downbeat accent
 _ACCENT_S = frame.DOWNBEAT_DELAY_FRAMES / FRAME_HZ
 _IS_STATE = np.arange(BAR_LENGTHS[-1]) < BAR_LENGTHS[:, None]
-# The states that an accent favours, and those that a beat favours if it is like every other.
-_FAVOURED = np.array([[place == 0, 0.5 * (length == 4)] for length, place in STATES]).T.copy()
+_CELLS = np.argwhere(_IS_STATE).copy()  # where each of STATES is in a belief
+_ALIKE_LOG_ODDS = 0.5  # for a bar of four, from a beat that is like every other
 _SUREST, _USUAL_MISS = 0.95, 0.15
 _TOLD_BEATS = 16  # for which a count that was given is unlikely to slip
 _TOLD_DOUBT, _TOLD_LENGTHS = 0.002, (0.9, 0.02)
@@ -71,6 +73,40 @@ class Describer:
         return min(max((apart - _ALIKE) / (_MARKED - _ALIKE), 0.0), 1.0)
 
 
+class _Arrays(NamedTuple):
+    network: tuple[F32, I8, F32, F32]
+    described: F32
+    bans: F64
+    rate_logits: F64
+    moves: F64
+    belief: F64
+    gains: F64
+
+
+_move_shares = kernel(move_shares)
+
+
+@kernel
+def _count_beat(
+    box: Box[_Arrays], marked: float, weight: float, accent: float, doubt: float
+) -> None:
+    """Run the network, whose logits have that ``weight``, and move the belief on by a beat."""
+    held, out = box.held, np.empty(OUTPUTS, np.float32)
+    recurrent_step(held.described, *held.network, out)
+    logits, belief, rates = held.gains, np.empty(held.gains.size), np.empty(held.rate_logits.size)
+    for state, (length, place) in enumerate(_CELLS):
+        heard = weight * out[state] + accent * (place == 0)
+        alike = _ALIKE_LOG_ODDS * (BAR_LENGTHS[length] == 4)
+        logits[state] = held.bans[state] + marked * heard + (1 - marked) * alike
+        belief[state] = held.belief[length, place]
+    for i, usual in enumerate(held.rate_logits):
+        rates[i] = 1 / (1 + np.exp(-marked * out[logits.size + i] - usual))
+    shares = np.array(_move_shares(rates[0], doubt * rates[1], doubt * rates[2]))
+    evidence = bars.filter_bars(belief, held.moves, shares, logits)
+    for state, (length, place) in enumerate(_CELLS):
+        held.belief[length, place], logits[state] = belief[state], logits[state] - evidence
+
+
 class BarLines:
     """``belief`` is over (BAR_LENGTHS, place), for the last beat heard.
 
@@ -79,20 +115,25 @@ class BarLines:
     """
 
     def __init__(self, settings: BarSettings, expected: tuple[int, ...]) -> None:
-        self._network, self._settings = recurrent_network("bars"), settings
-        self.accent = 0.0
+        self._settings, self.accent = settings, 0.0
+        self.belief: F64 = np.zeros(_IS_STATE.shape)
         rates = np.array([settings.switch, settings.slip, RATES[-1]])
-        self._rate_logits = np.log(rates / (1 - rates)).tolist()
-        self._bans = np.array([0.0 if length in expected else _NEVER for length, _ in STATES])
-        self._out = np.zeros(OUTPUTS, np.float32)
+        self._arrays = _Arrays(
+            recurrent_network("bars"),
+            np.zeros(INPUTS, np.float32),
+            np.array([0.0 if length in expected else _NEVER for length, _ in STATES]),
+            np.log(rates / (1 - rates)),
+            *(MOVES, self.belief, np.zeros(len(STATES))),
+        )
+        self._count_beat = bind(_count_beat, self._arrays, float, float, float, float)
         self.forget()
 
     def forget(self) -> None:
         self._describer, self._trusted_beats = Describer(), 0
-        self._network[-1][:] = 0
+        self._arrays.network[-1][:] = 0
         # How far the downbeat accent has been from the count in each length.
         self._misses = np.full(BAR_LENGTHS.size, _USUAL_MISS)
-        self.belief: F64 = _IS_STATE / BAR_LENGTHS[:, None] / BAR_LENGTHS.size
+        self.belief[:] = _IS_STATE / BAR_LENGTHS[:, None] / BAR_LENGTHS.size
 
     def place(self, place: int) -> None:
         """Be told the last beat's place, which counts back from the bar line if it is negative."""
@@ -105,23 +146,18 @@ class BarLines:
 
     def hear(self, ring: F32, frames: int, beat_s: float, period_s: float) -> F64:
         """Take the next beat, and return how much likelier it makes each of STATES, in logs."""
-        described = self._describer.describe(ring, frames, beat_s, period_s)
-        recurrent_step(described, *self._network, self._out)
+        self._arrays.described[:] = described = self._describer.describe(
+            ring, frames, beat_s, period_s
+        )
         marked = self._describer.markedness(described)
         settings, (beat, downbeat, _) = self._settings, described[-len(_TAPS) :].tolist()
         share = min(max(_WIDER * downbeat / max(beat, 0.3), settings.downbeat_floor), _SUREST)
         self.accent = math.log(3 * share / (1 - share)) * (HEARD_SHARE * period_s > _ACCENT_S)
-        logits: F64 = self._bans + (marked * settings.downbeat_weight) * self._out[: len(STATES)]
-        logits += np.dot((marked * settings.accent_weight * self.accent, 1 - marked), _FAVOURED)
-        pairs = zip(self._out[len(STATES) :].tolist(), self._rate_logits, strict=True)
-        switch, slip, jump = (1 / (1 + math.exp(-marked * x - usual)) for x, usual in pairs)
         doubt = _TOLD_DOUBT if self._trusted_beats else 1
         self._trusted_beats -= self._trusted_beats > 0
-        shares = np.array(move_shares(switch, doubt * slip, doubt * jump))
-        belief = self.belief[_IS_STATE]
-        evidence = bars.filter_bars(belief, MOVES, shares, logits)
-        self.belief[_IS_STATE] = belief
+        accent = settings.accent_weight * self.accent
+        self._count_beat(marked, settings.downbeat_weight, accent, doubt)
         # The accent moves the place in the bar. Of a new length it learns too late to have a say.
         say = marked * settings.trust_weight * self.accent
         bars.trust_accent(self.belief, self._misses, say, settings.trust_miss, share / _SUREST)
-        return logits - evidence
+        return self._arrays.gains.copy()

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp_kernels.jit import F32
+from dsp_kernels.binding import Box, bind
+from dsp_kernels.jit import F32, I8, kernel
 from dsp_kernels.layers import pad_columns
 from dsp_kernels.network import candidates_step, whole_step
 from dsp_kernels.simd import LANES
-from rtmeter.tracking.features.autocorrelation import SHIFTS, TEMPI
+from rtmeter.tracking.features.autocorrelation import BINS, CHANNELS, COLUMNS, SHIFTS, TEMPI
 from rtmeter.tracking.networks.weights import as_bytes, linear_layer, load_weights, lstm_layer
 
 BAR_LENGTHS = np.arange(2, 8)
@@ -54,6 +55,27 @@ class MetreOutputs(NamedTuple):
         return 1 / (1 + math.exp(-self.metred_logit.item()))
 
 
+class _Arrays(NamedTuple):
+    lags: F32
+    loudness: F32
+    each_weights: tuple[F32, ...]
+    whole_weights: tuple[I8, F32]
+    each_state: F32
+    whole_state: F32
+    settled: F32
+    tempi: F32
+    each: F32
+    whole: F32
+
+
+@kernel
+def _read(box: Box[_Arrays]) -> None:
+    held = box.held
+    candidates_step(held.lags, SHIFTS, held.each_weights, held.each_state, held.each, held.tempi)
+    heard = held.each_state[1], held.each, held.tempi, held.settled, SETTLED_KEEP, held.loudness
+    whole_step(*heard, *held.whole_weights, held.whole_state, held.whole)
+
+
 class MetreReader:
     """``outputs`` is overwritten by each step."""
 
@@ -70,28 +92,23 @@ class MetreReader:
             *lstm_layer(weights, "each"),
             *linear_layer(weights, "each_head"),
         )
-        self._each_weights = tuple(pad_columns(part, LANES) for part in layers)
-        self._whole_weights = as_bytes(
-            lstm_layer(weights, "whole"), linear_layer(weights, "whole_head")
+        self._arrays = arrays = _Arrays(
+            lags=np.zeros((BINS, COLUMNS), np.float32),
+            loudness=np.zeros(CHANNELS, np.float32),
+            each_weights=tuple(pad_columns(part, LANES) for part in layers),
+            whole_weights=as_bytes(
+                lstm_layer(weights, "whole"), linear_layer(weights, "whole_head")
+            ),
+            each_state=np.zeros((2, TEMPI, bias.size), np.float32),
+            whole_state=np.zeros((2, weights["whole_head.weight"].shape[1]), np.float32),
+            settled=np.zeros(TEMPI + len(BAR_LENGTHS) + len(DIVISIONS), np.float32),
+            tempi=np.full(TEMPI, 1 / TEMPI, np.float32),
+            each=np.zeros((TEMPI, EACH_OUTPUTS), np.float32),
+            whole=np.zeros(WHOLE_OUTPUTS, np.float32),
         )
-        self._each_state = np.zeros((2, TEMPI, bias.size), np.float32)
-        self._whole_state = np.zeros((2, weights["whole_head.weight"].shape[1]), np.float32)
-        self._settled = np.zeros(TEMPI + len(BAR_LENGTHS) + len(DIVISIONS), np.float32)
-        self._tempi = np.full(TEMPI, 1 / TEMPI, np.float32)
-        self._each = np.zeros((TEMPI, EACH_OUTPUTS), np.float32)
-        self._whole = np.zeros(WHOLE_OUTPUTS, np.float32)
-        self.outputs = MetreOutputs.of(self._tempi, self._each, self._whole)
+        self._read = bind(_read, arrays)
+        self.outputs = MetreOutputs.of(arrays.tempi, arrays.each, arrays.whole)
 
     def push(self, lags: F32, loudness: F32) -> None:
-        candidates_step(lags, SHIFTS, self._each_weights, self._each_state, self._each, self._tempi)
-        whole_step(
-            self._each_state[1],
-            self._each,
-            self._tempi,
-            self._settled,
-            SETTLED_KEEP,
-            loudness,
-            *self._whole_weights,
-            self._whole_state,
-            self._whole,
-        )
+        self._arrays.lags[:], self._arrays.loudness[:] = lags, loudness
+        self._read()

@@ -153,6 +153,12 @@ class CycleHmm:
         """Of the tatums that are kept."""
         return self._arrays.times_s[self._rows()]
 
+    def pace(self, tatums: int) -> tuple[float, float] | None:
+        """The last tatum's time, and the mean length of that many; None if fewer are kept."""
+        times_s, last = self._arrays.times_s, self.count - 1
+        last_s, first_s = times_s.item(last % KEPT), times_s.item((last - tatums) % KEPT)
+        return (last_s, (last_s - first_s) / tatums) if last - tatums >= self._first else None
+
     def groups(self) -> F32:
         """The chance that each of them starts a group."""
         return self._arrays.groups[self._rows()]

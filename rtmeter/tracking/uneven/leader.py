@@ -65,6 +65,12 @@ class Count:
         return line, 0, self.bars[0]
 
 
+def _stride(beat_s: float, tatum_s: float) -> int:
+    """The tatums in a beat, or 0 if they are not whole."""
+    stride = max(round(beat_s / tatum_s), 1)
+    return stride if abs(beat_s / tatum_s / stride - 1) < _WHOLE_SHARE else 0
+
+
 class CycleLeader:
     """``heard`` is the likeliest uneven count while there may be one, and ``count`` the one that
     leads. Tatums last ``period_s``.
@@ -118,7 +124,7 @@ class CycleLeader:
         if not (self.heard and self._ear):
             return bool(self.heard)
         first, *others = self.heard.bars
-        if not (stride := self._stride(self._ear.period_s)):
+        if not (stride := _stride(self._ear.period_s, self.period_s)):
             return not self._ear.is_sure  # or else it is the tatums that are wrong
         is_countable = self.heard.total / stride in _COUNTABLE and not first.signature.is_short
         return self._has_come_round if others else not is_countable or self._discord > _DISCORD
@@ -130,19 +136,14 @@ class CycleLeader:
 
     def opinion(self, beat_s: float, period_s: float) -> F64 | None:
         """Its belief over (BAR_LENGTHS, place) for a beat, if that is on the tatums."""
-        self._fit()
-        at = (beat_s - self._time_of(self.hmm.count - 1)) / self.period_s
-        stride = self._stride(period_s)
-        if self.is_held or not stride or abs(math.remainder(at, 1)) > _ON_TATUM:
+        if self.is_held or not (pace := self.hmm.pace(_FEWEST)):
+            return None
+        at, stride = (beat_s - pace[0]) / pace[1], _stride(period_s, pace[1])
+        if not stride or abs(math.remainder(at, 1)) > _ON_TATUM:
             return None
         out = np.zeros((BAR_LENGTHS.size, BAR_LENGTHS[-1]))
         in_beats(TABLES.bars, self.hmm.belief, round(at), stride, BAR_LENGTHS[0], out)
         return out
-
-    def _stride(self, period_s: float) -> int:
-        """The tatums in such a beat, or 0 if they are not whole."""
-        stride = max(round(period_s / self.period_s), 1)
-        return stride if abs(period_s / self.period_s / stride - 1) < _WHOLE_SHARE else 0
 
     @property
     def _state(self) -> int:
