@@ -84,9 +84,9 @@ def hear_tracks(folder: Path, speed: float) -> Iterator[Track]:
 
 
 def cached(args: argparse.Namespace, name: str, hear: Callable[[], Iterable[Track]]) -> list[Track]:
-    """Tracks from the cache, if the accent and metre networks have heard them as they are now."""
+    """Tracks from the cache, if the networks that hear have not changed since."""
     key = hashlib.sha256(bytes(args.corpus.resolve()))
-    for network in ("accents", "metre"):
+    for network in ("accents", "kit_accents", "kit_gate", "metre"):
         key.update((FOLDER / f"{network}.npz").read_bytes())
     args.cache.mkdir(parents=True, exist_ok=True)
     path = args.cache / f"heard-{key.hexdigest()[:12]}-{name}.pickle"

@@ -21,7 +21,7 @@ from rtmeter.tracking.features.frame import (
 )
 from rtmeter.tracking.features.superflux import GROUPS
 
-WIDTH, FRAMES, BATCH, FRESH = 96, 750, 16, 5
+WIDTH, BATCH, FRESH = 96, 16, 5
 # Without dropout, longer training learns the sound banks and does worse on records.
 LOST = 0.1, 0.2, 0.15, 0.1
 # Without many slips it keeps its own count for bars on end, whatever it hears.
@@ -111,6 +111,7 @@ def measure(model: AccentNet, batch: Batch) -> dict[str, Tensor]:
 def main() -> None:
     parser = training_parser(__doc__, steps=12_000, rate=2.5e-3)
     parser.add_argument("--kit", action="store_true", help="learn mostly from drummers alone")
+    parser.add_argument("--frames", type=int, default=750, help="the length of an example")
     args = parser.parse_args()
     slips = KIT_SLIPS if args.kit else SLIPS
     torch.manual_seed(args.seed)
@@ -122,7 +123,7 @@ def main() -> None:
         if args.kit:
             kinds = rng.choice(list(KIT_SHARES), count, p=list(KIT_SHARES.values())).tolist()
         drawn = (
-            source.draw(FRAMES, rng, edit_share=1 if way else 0.25, kind=kind, way=way)
+            source.draw(args.frames, rng, edit_share=1 if way else 0.25, kind=kind, way=way)
             for kind, way in zip(kinds, ways, strict=True)
         )
         return [*map(targets, drawn)]

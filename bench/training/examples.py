@@ -118,9 +118,9 @@ def _stutter(at: F64, beats: Table, now_s: F64, rng: Rng) -> None:
 
 
 class Examples:
-    def __init__(self, folder: Path, *, held_out: bool = False) -> None:
+    def __init__(self, folder: Path, *, held_out: bool = False, bass_share: float = 0) -> None:
         self._clips = Clips(folder, held_out=held_out)
-        self._mixer = Mixer(self._clips)
+        self._mixer = Mixer(self._clips, bass_share)
 
     def draw(
         self,

@@ -15,7 +15,8 @@ from rtmeter.tracking.features.autocorrelation import STEP_FRAMES
 from rtmeter.tracking.features.frame import FEATURES
 
 WIDTH, STEPS, BATCH, LOST = 48, 50, 32, (0.15, 0.15, 0.1, 0.1)
-SHARES = {"solo": 0.4, "take": 0.25, "band": 0.12, "song": 0.08, "made": 0.08, "loop": 0.07}
+SHARES = {"solo": 0.34, "take": 0.22, "band": 0.2, "song": 0.06, "made": 0.06, "loop": 0.12}
+BASS_SHARE = 0.5  # without these, it takes drum and bass records for a kit
 Passage = tuple[F32, F32]  # each step's summary; and whether it is a kit alone, or UNKNOWN
 
 
@@ -52,12 +53,12 @@ def measure(model: GateNet, batch: Batch) -> dict[str, Tensor]:
 
 
 def main() -> None:
-    parser = training_parser(__doc__, steps=2400, rate=3e-3)
+    parser = training_parser(__doc__, steps=2000, rate=3e-3)
     parser.add_argument("--passages", type=int, default=6000)
     args = parser.parse_args()
     torch.manual_seed(args.seed)
     model, rng = GateNet(), np.random.default_rng(args.seed)
-    sources = Examples(args.clips), Examples(args.clips, held_out=True)
+    sources = (Examples(args.clips, held_out=x, bass_share=BASS_SHARE) for x in (False, True))
     heard, unheard = (
         [passage(examples, rng) for _ in range(count)]
         for examples, count in zip(sources, (args.passages, 500), strict=True)

@@ -93,8 +93,10 @@ def add(sound: Sound, other: Sound, gains: F64) -> None:
 
 
 class Mixer:
-    def __init__(self, clips: Clips) -> None:
-        self._clips = clips
+    """In the ``bass_share`` of clips that have two stems, only drums and bass are played."""
+
+    def __init__(self, clips: Clips, bass_share: float) -> None:
+        self._clips, self._bass_share = clips, bass_share
         hiss = np.random.default_rng(0).normal(size=400 * RATE)
         self._hiss = [np.square(x / x.mean(0, dtype="f4"), dtype="f4") for x in spectra(hiss)]
 
@@ -115,6 +117,8 @@ class Mixer:
         if clip["beats"]["written"][0] >= 0:
             drums_db = max(drums_db, -14)
         seeds, sound = rng.integers(2**31, size=2), []
+        is_bare = self._bass_share and "drums_bands" in clip and rng.random() < self._bass_share
+        corner = np.log2(rng.uniform(0.06, 0.25)) if is_bare else 0  # in octaves from 1 kHz
         for name, at, octaves in zip(NAMES, places, _OCTAVES, strict=True):
             stems = [
                 _power(clip[f"{stem}_{name}"], at, is_stretched)
@@ -122,6 +126,8 @@ class Mixer:
                 for stem, seed in zip(("rest", "drums"), seeds, strict=True)
                 if f"{stem}_{name}" in clip
             ]
+            if is_bare:
+                stems[0] *= (4 / (1 + 2 ** (6 * (octaves - corner)))).astype("f4")
             if name == "bands" and len(at) and seeds[0] % 5:
                 recolour = _recolour if len(stems) == 2 else _remaster
                 stems = recolour(*stems, np.random.default_rng(seeds))
