@@ -135,7 +135,7 @@ class Mixer:
         return sound
 
     def accompany(self, sound: Sound, chance: float, rng: Rng) -> bool:
-        """Perhaps add a voice, drawn out like singing, and a soloist who keeps no time. Say if so."""
+        """Perhaps add a voice that is drawn out, and a soloist who keeps no time. Say if so."""
         frames = len(sound[0])
         if has_voice := rng.random() < 0.55 * chance:
             voice = self.noise("talk", frames, rng, speed=rng.choice([1, rng.uniform(0.3, 1)]))

@@ -3,10 +3,15 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.special import expit, logit, softmax
 
 from dsp_kernels import bars
+from dsp_kernels.network import recurrent_step
+from rtmeter import load_config
 from rtmeter.tracking.features import frame
 from rtmeter.tracking.networks.bar_moves import bar_moves, move_shares
+from rtmeter.tracking.networks.bars import INPUTS, MOVES, OUTPUTS, RATES, STATES, BarLines
+from rtmeter.tracking.networks.weights import recurrent_network
 
 
 @pytest.fixture(params=range(3))
@@ -95,3 +100,34 @@ def test_trust_accent():
     bars.trust_accent(belief, misses, 1.5, 0.3, 0.8)
     assert_allclose(belief, expected)
     assert_allclose(misses, missed)
+
+
+def test_advise(rng):
+    belief, opinion = np.tril(rng.random((6, 7))), rng.random((6, 7))
+    expected = belief * (opinion + 0.01) ** 0.7
+    assert_allclose(bars.advise(belief, opinion, 0.01, 0.7), expected / expected.sum())
+
+
+def test_weigh_lengths(rng):
+    belief, biases, logits = rng.random((6, 7)), rng.normal(size=6), rng.random(6, np.float32)
+    odds = (belief.sum(1) + 0.01) * (softmax(logits) + 0.01) ** 0.7 * np.exp(biases)
+    assert_allclose(bars.weigh_lengths(belief, logits, 0.7, biases, 0.01), odds / odds.sum(), 1e-5)
+
+
+def test_a_beat_is_counted_by_the_network_and_the_filter(rng):
+    settings = load_config().bars
+    lines, network = BarLines(settings, (3, 4, 5)), recurrent_network("bars")
+    lengths, places = np.array(STATES).T
+    belief, out = lines.belief[lengths - 2, places], np.zeros(OUTPUTS, np.float32)
+    for marked, weight, accent, doubt in rng.random((5, 4)):
+        lines._arrays.described[:] = rng.random(INPUTS)
+        lines._count_beat(marked, weight, accent, doubt)
+        recurrent_step(lines._arrays.described, *network, out)
+        logits = marked * (weight * out[:-3] + accent * (places == 0))
+        logits += (1 - marked) * 0.5 * (lengths == 4) - 60 * ~np.isin(lengths, (3, 4, 5))
+        usual = logit([settings.switch, settings.slip, RATES[-1]])
+        shares = move_shares(*expit(marked * out[-3:] + usual) * [1, doubt, doubt])
+        belief = belief @ np.tensordot(shares, MOVES, 1) * np.exp(logits)
+        assert_allclose(lines._arrays.gains, logits - np.log(belief.sum()), atol=1e-4)
+        belief /= belief.sum()
+        assert_allclose(lines.belief[lengths - 2, places], belief, atol=1e-5)

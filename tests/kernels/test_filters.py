@@ -109,10 +109,22 @@ def test_forecast_beat(rng, sway_s):
     players = np.array(
         [kalman(times, weights, wander, 0.018 * x) for wander in wanders for x in beat.LOOSENESS]
     )
+    players[:, 2] *= 1 if sway_s else np.exp(8 * np.array(beat.STEADY_SHARES))
     *forecast, drifts = beat.forecast_beat(times, weights, 0.018, 3.0, 8.0)
     assert drifts == bool(sway_s)
     assert_allclose(forecast, np.average(players[:, :2], 0, players[:, 2]))
     assert forecast[0] == pytest.approx(true_s, abs=0.015 if sway_s else 0.002)
+
+
+@pytest.mark.parametrize(("loose_s", "drifts"), [(0.002, False), (0.018, True)])
+def test_a_slight_drift_is_a_persons_if_the_beats_are_loose(loose_s, drifts):
+    beats, rng = np.arange(24), np.random.default_rng(0)
+    sway_s = loose_s / 30 * (beats - 12) ** 2
+    found = [
+        beat.forecast_beat(0.5 * beats + sway_s + errors_s, np.ones(24), 0.018, 4.5, 8.0)[2]
+        for errors_s in rng.normal(0, loose_s, (40, 24))
+    ]
+    assert np.mean(np.equal(found, drifts)) > 0.8
 
 
 def test_measure_bumps(rng):

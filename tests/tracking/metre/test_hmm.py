@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from dsp_kernels.metre import ENTERED, LAYERS, LEAVING
+from dsp_kernels.metre import ENTERED, LAYERS, LEAVING, fill_transitions
 from rtmeter import load_config
 from rtmeter.offline.methods.default import posteriors
 from rtmeter.tracking.metre.belief import IN_TEMPI, LAG_STEPS, MISFIT, Belief
@@ -33,6 +33,9 @@ def test_live_and_offline_posteriors_are_those_of_all_paths(seed):
         hmm.advance(metre, row, 20.0)
         logs = (hmm.emitting.table[:3] @ hmm.emitting.weights).ravel()
         emissions = np.exp([60 * row["ending"].item() + logs.max(), *logs])
+        logits = hmm.moving.table[: hmm.move_count] @ hmm.moving.weights
+        moves = fill_transitions(3, hmm.moves, logits, config.changes.settling, -60.0, hmm.read)
+        assert_allclose(hmm.past[-1][1], moves, 1e-5)
         joint = joint[..., None] * hmm.past[-1][1] * emissions  # an axis for each step
         assert_allclose(hmm.belief[:10], joint.reshape(-1, 10).sum(0) / joint.sum(), 1e-6)
     entered, states = posteriors(hmm)
