@@ -11,6 +11,7 @@ from dsp_kernels.layers import exp
 
 FIRST, LENGTH, NEXT, OPENING, PLACES, FIRST_LAG = range(6)
 MOST_LOG = 12.0
+ONE = np.uint64(1)  # an unsigned index is not checked for a wrap
 
 
 @kernel
@@ -63,25 +64,30 @@ def count_on(bars: I64, prior: F32, rates: F32, before: F32, after: F32) -> None
     for b in range(len(bars)):
         ended += before[bars[b, FIRST] + bars[b, LENGTH] - 1]
     for b in range(len(bars)):
-        first, length = bars[b, FIRST], bars[b, LENGTH]
-        old, new, landing = before[first:], after[first + 1 :], jump * prior[b] / length
-        for k in range(length - 1):
-            new[k] = np.float32(counts) * old[k] + np.float32(landing)
+        first, length = np.uint64(bars[b, FIRST]), np.uint64(bars[b, LENGTH])
+        landing = np.float32(jump * prior[b] / length)
+        for state in range(first, first + length - ONE):
+            after[state + ONE] = np.float32(counts) * before[state] + landing
         after[first] = landing + counts * switch * ended * prior[b]
     for b in range(len(bars)):
-        own = before[bars[b, FIRST] :][: bars[b, LENGTH]]
-        after[bars[bars[b, NEXT], FIRST]] += counts * (1 - switch) * own[-1]
-        after[bars[bars[b, OPENING], FIRST]] += (1 - jump) * slip * own.sum()
+        first, end = np.uint64(bars[b, FIRST]), np.uint64(bars[b, FIRST] + bars[b, LENGTH])
+        own = np.float32(0)
+        for state in range(first, end):
+            own += before[state]
+        after[bars[bars[b, NEXT], FIRST]] += counts * (1 - switch) * before[end - ONE]
+        after[bars[bars[b, OPENING], FIRST]] += (1 - jump) * slip * own
 
 
 @kernel
 def weigh_tatum(bars: I64, of_bars: F32, of_places: F32, belief: F32) -> float:
     """Weigh in the odds of the bars and of the places, normalise, and return the evidence."""
     for b in range(len(bars)):
-        own, odds, more = belief[bars[b, FIRST] :], of_places[bars[b, PLACES] :], of_bars[b]
-        for k in range(bars[b, LENGTH]):
-            own[k] *= more * odds[k]
-    evidence = belief.sum()
+        first, places = np.uint64(bars[b, FIRST]), np.uint64(bars[b, PLACES])
+        for k in range(np.uint64(bars[b, LENGTH])):
+            belief[first + k] *= of_bars[b] * of_places[places + k]
+    evidence = np.float32(0)
+    for i in range(belief.size):
+        evidence += belief[i]
     for i in range(belief.size):
         belief[i] = belief[i] / evidence + np.float32(1e-20)
     return float(evidence)

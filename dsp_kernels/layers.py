@@ -7,6 +7,7 @@ from dsp_kernels.simd import LANES, add_pairs, as_floats, load, no_sums, spread,
 
 TILE = 3 * LANES
 LARGEST_INPUT = 32_000  # a sum of 500 of them, times a byte, fits in four bytes
+_HALF_ROOT_BITS = int(np.float32(0.5**0.5).view(np.int32))
 
 
 @kernel
@@ -87,6 +88,21 @@ def exp(x: np.float32) -> np.float32:
     for _ in range(6):
         value *= value
     return value if x > -80 else np.float32(0)
+
+
+@kernel
+def log(x: np.float32) -> np.float32:
+    """Of a positive number that is not subnormal: within 1e-6 of its value, and it vectorises.
+
+    The power of two is taken from the bits, and the rest by a series for the inverse of tanh.
+    """
+    bits = np.float32(x).view(np.int32)
+    twos = np.int32(bits - _HALF_ROOT_BITS) >> 23
+    rest = np.int32(bits - (twos << 23)).view(np.float32)
+    z, series = (rest - np.float32(1)) / (rest + np.float32(1)), np.float32(0)
+    for term in (7, 5, 3, 1):
+        series = series * z * z + np.float32(2 / term)
+    return np.float32(np.float32(twos) * np.float32(np.log(2)) + z * series)
 
 
 @kernel

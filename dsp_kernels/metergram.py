@@ -4,6 +4,7 @@ import numpy as np
 from rocket_fft import c2r, r2c
 
 from dsp_kernels.jit import F32, I64, kernel
+from dsp_kernels.layers import log
 
 FFT_SIZE = 1024
 ONE = np.uint32(1)
@@ -72,10 +73,10 @@ def metergram_step(
         for i in range(count):
             signal[signal.size - count + i] = new[sources[row], i]
     metergram_frames(signals, windows, edges, out)
-    entropy = 0.0
-    for share in out[-1]:
-        entropy -= share * np.log(share) if share > 0 else 0
-    return entropy / float(np.log(out.shape[1]))
+    entropy, last = np.float32(0), out[-1]
+    for b in range(last.size):
+        entropy -= last[b] * log(max(last[b], np.float32(1e-30)))
+    return float(entropy) / float(np.log(out.shape[1]))
 
 
 @kernel

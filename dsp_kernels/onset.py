@@ -3,6 +3,7 @@
 import numpy as np
 
 from dsp_kernels.jit import F32, I64, kernel
+from dsp_kernels.layers import log
 
 BAND_SHARE = 0.5
 GLOBAL_SHARE = 0.04
@@ -27,9 +28,7 @@ def superflux(magnitudes: F32, state: F32, rate: float, edges: I64, out: F32) ->
         overall += mean[b]
     floor = np.float32(GLOBAL_SHARE) * overall / np.float32(bands)
     for b in range(bands):
-        level[b] = np.log(
-            np.float32(1) + magnitudes[b] / (np.float32(BAND_SHARE) * mean[b] + floor)
-        )
+        level[b] = log(np.float32(1) + magnitudes[b] / (np.float32(BAND_SHARE) * mean[b] + floor))
     total = 0.0
     for g in range(edges.size - 1):
         rise = fresh = height = np.float32(0)

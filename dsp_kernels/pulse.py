@@ -3,6 +3,7 @@
 import numpy as np
 
 from dsp_kernels.jit import F32, kernel
+from dsp_kernels.layers import exp, log
 from dsp_kernels.simd import LANES, load, spread, store, total
 
 USUAL_BEAT = 0.1  # the beat output's mean over all frames
@@ -53,9 +54,12 @@ def weigh_phases(
     """
     tempi, phases = belief.shape
     likelihood, each = np.empty(phases, np.float32), phases // phase_odds.size
-    following = (phase_odds[0] + np.float32(0.002)) ** np.float32(phase_weight)
-    for low in range(phase_odds.size - 1, -1, -1):
-        value = (phase_odds[low] + np.float32(0.002)) ** np.float32(phase_weight)
+    raised = np.empty(phase_odds.size, np.float32)
+    for low in range(raised.size):
+        raised[low] = exp(np.float32(phase_weight) * log(phase_odds[low] + np.float32(0.002)))
+    following = raised[0]
+    for low in range(raised.size - 1, -1, -1):
+        value = raised[low]
         for j in range(each):
             likelihood[low * each + j] = value + (following - value) * j / each
         following = value

@@ -4,6 +4,8 @@ import numpy as np
 
 from dsp_kernels.bars import ACCENTS, BANDS, CHANGE, CHROMA, LEVELS, NOTES, pool_frames
 from dsp_kernels.jit import F32, kernel
+from dsp_kernels.layers import log
+from dsp_kernels.simd import LANES, load, store
 
 LAGS, NEAR_LAGS = 128, 32
 # A portrait holds five views: new notes, levels, drums, bass and chord.
@@ -64,12 +66,14 @@ def compare_tatum(past: F32, now: F32, count: int, likeness: F32, novelty: F32) 
             earlier, value = past[i], now[i]
             for lag in range(LAGS):
                 distances[lag] += (value - earlier[lag]) ** 2
-            for lag in range(LAGS - 1, 0, -1):
+            for lag in range(LAGS - LANES - 1, -1, -LANES):
+                store(earlier, lag + 1, load(earlier, lag))
+            for lag in range(LANES - 1, 0, -1):
                 earlier[lag] = earlier[lag - 1]
             earlier[0] = value
         mean = floor + distances[:known].sum() / np.float32(max(known, 1))
         for lag in range(known):
-            distances[lag] = np.log(mean / (distances[lag] + floor))
+            distances[lag] = log(mean / (distances[lag] + floor))
         distances[known:], novelty[v] = 0, np.log(mean / floor)
 
 

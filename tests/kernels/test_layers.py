@@ -46,3 +46,8 @@ def test_exp():
     x = np.linspace(-79, 80, 1001, dtype=np.float32)
     assert_allclose([layers.exp(each) for each in x], np.exp(x), 4e-5)
     assert layers.exp(np.float32(-np.inf)) == 0
+
+
+def test_log():
+    values = np.float32([*np.geomspace(1e-30, 1e30, 500), *np.linspace(0.5, 2, 500)])
+    assert_allclose([*map(layers.log, values)], np.log(values, dtype=float), 1e-6, 1e-7)
