@@ -5,7 +5,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from bench.training.clips import Clips
+from bench.training.clips import SHARES
 from bench.training.examples import UNKNOWN, Example, Examples
 from bench.training.fitting import Batch, fit, stacked, training_parser
 from bench.training.lstm import Recurrent
@@ -21,15 +21,18 @@ from rtmeter.tracking.features.frame import (
 )
 from rtmeter.tracking.features.superflux import GROUPS
 
-WIDTH, BATCH, FRESH = 96, 16, 5
+WIDTH, FRAMES, BATCH, FRESH = 96, 750, 16, 5
 # Without dropout, longer training learns the sound banks and does worse on records.
 LOST = 0.1, 0.2, 0.15, 0.1
 # Without many slips it keeps its own count for bars on end, whatever it hears.
 SLIPS = {"odd bar": 0.22, "half beat": 0.12, "": 0.66}
-UNEVEN_SHARE = 0.07
-# Learning from drummers makes one network forget soft music, so they have another of their own.
-KIT_SHARES = {"solo": 0.78, "band": 0.08, "loop": 0.08, "uneven": 0.03, "groove": 0.03}
 KIT_SLIPS = {"odd bar": 0.09, "half beat": 0.05, "": 0.86}
+# Learning from drummers makes a network worse on records, so a kit alone has one of its own.
+MUSIC_SHARES = {
+    "records": {"take": 0.34, "song": 0.23, "made": 0.23, "loop": 0.2},
+    "all": {kind: 0.93 * share for kind, share in SHARES.items()} | {"uneven": 0.07},
+    "kit": {"solo": 0.78, "band": 0.08, "loop": 0.08, "uneven": 0.03, "groove": 0.03},
+}
 
 
 class AccentNet(Recurrent):
@@ -110,20 +113,17 @@ def measure(model: AccentNet, batch: Batch) -> dict[str, Tensor]:
 
 def main() -> None:
     parser = training_parser(__doc__, steps=12_000, rate=2.5e-3)
-    parser.add_argument("--kit", action="store_true", help="learn mostly from drummers alone")
-    parser.add_argument("--frames", type=int, default=750, help="the length of an example")
+    parser.add_argument("--music", choices=MUSIC_SHARES, default="records")
     args = parser.parse_args()
-    slips = KIT_SLIPS if args.kit else SLIPS
+    slips, shares = KIT_SLIPS if args.music == "kit" else SLIPS, MUSIC_SHARES[args.music]
     torch.manual_seed(args.seed)
     examples, rng, pool = Examples(args.clips), np.random.default_rng(args.seed), []
 
     def made(source: Examples, count: int, rng: np.random.Generator) -> list:
         ways = rng.choice(list(slips), count, p=list(slips.values()))
-        kinds = ["uneven" if rng.random() < UNEVEN_SHARE else Clips.any_music(rng) for _ in ways]
-        if args.kit:
-            kinds = rng.choice(list(KIT_SHARES), count, p=list(KIT_SHARES.values())).tolist()
+        kinds = rng.choice(list(shares), count, p=list(shares.values())).tolist()
         drawn = (
-            source.draw(args.frames, rng, edit_share=1 if way else 0.25, kind=kind, way=way)
+            source.draw(FRAMES, rng, edit_share=1 if way else 0.25, kind=kind, way=way)
             for kind, way in zip(kinds, ways, strict=True)
         )
         return [*map(targets, drawn)]
