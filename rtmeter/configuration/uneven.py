@@ -9,6 +9,7 @@ _SHARE = {"range": (0.0, 1.0)}
 class UnevenSettings:
     take_share: float = field(metadata=_SHARE)
     keep_share: float = field(metadata=_SHARE)
+    nine_contrast: float = field(metadata={"range": (-1.0, 1.0)})
     sure_share: float = field(metadata=_SHARE)
     hold_odds: float = field(metadata={"range": (1.0, 100.0)})
     shortest_s: float = field(metadata={"range": (0.0, 60.0)})

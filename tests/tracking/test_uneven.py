@@ -3,7 +3,11 @@
 import numpy as np
 import pytest
 
+from rtmeter import load_config
 from rtmeter.synth.pieces import Section
+from rtmeter.tracking.features.frame import FRAME_COLUMNS
+from rtmeter.tracking.uneven.cycles import CYCLE_OF, CYCLES, PLACE_OF, Cycle
+from rtmeter.tracking.uneven.leader import CycleLeader
 from tests.tracking.listening import LISTENERS, RATE, column, hear, only, play, scores, steer
 
 GROOVES = [
@@ -132,3 +136,15 @@ def test_uneven_bars_wait_before_they_take_a_beat_that_is_sure():
         for n in (0, 40)
     )
     assert at_once + 1 < waited
+
+
+@pytest.mark.parametrize(
+    ("starts", "leads"), [([0.9, 0.1] * 4 + [0.1], True), ([0.6] + [0.5] * 8, False)]
+)
+def test_nine_eighths_are_uneven_only_if_their_groups_are_heard(starts, leads, monkeypatch):
+    leader = CycleLeader(np.zeros((64, FRAME_COLUMNS), np.float32), load_config())
+    leader.hmm.count, leader.period_s = 36, 0.25
+    leader.hmm.belief[:] = (CYCLES.index(Cycle((9,))) == CYCLE_OF) & (PLACE_OF == 8)
+    monkeypatch.setattr(leader.hmm, "groups", lambda: np.tile(starts, 4))
+    count = leader._likeliest()
+    assert (count and str(count.bars[0].signature)) == ("2+2+2+3/8" if leads else None)

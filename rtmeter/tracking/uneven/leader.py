@@ -15,6 +15,7 @@ from rtmeter.tracking.networks.metre import BAR_LENGTHS
 from rtmeter.tracking.uneven.cycles import (
     CYCLE_OF,
     CYCLES,
+    EITHER,
     FIRST_UNEVEN,
     LENGTH_OF,
     PLACE_OF,
@@ -22,7 +23,7 @@ from rtmeter.tracking.uneven.cycles import (
     TABLES,
 )
 from rtmeter.tracking.uneven.hmm import CycleHmm
-from rtmeter.tracking.uneven.signatures import Bar, bars_of, folded, is_expected
+from rtmeter.tracking.uneven.signatures import Bar, bars_of, contrast_of, folded, is_expected
 
 _COUNTABLE = (*BAR_LENGTHS.tolist(), 10, 14)  # the last are two bars of five or seven
 _ON_TATUM, _WHOLE_SHARE = 0.3, 0.04
@@ -221,5 +222,8 @@ class CycleLeader:
         starts = folded(self.hmm.groups(), sum(lengths), position)
         was = held.bars if held and held.cycle == cycle and self.count else ()
         bars = bars_of(lengths, rate_bpm, starts, self._settings, was)
+        may_be_plain = len(lengths) == 1 and lengths[0] in EITHER and not self.count
+        if may_be_plain and contrast_of(bars[0], starts) < self._settings.nine_contrast:
+            return None
         count = Count(cycle, last - position, bars)
         return count if is_expected(bars, rate_bpm, self._hints) else None

@@ -90,6 +90,13 @@ def bars_of(
     return tuple(bars)
 
 
+def contrast_of(bar: Bar, starts: F64) -> float:
+    """How much likelier a bar's groups are to be heard starting than its other tatums are."""
+    sizes = np.multiply(bar.signature.groups or [1] * bar.signature.beats, bar.stride)
+    is_start = np.isin(np.arange(len(starts)), sizes.cumsum() - sizes)
+    return 1.0 if is_start.all() else float(starts[is_start].mean() - starts[~is_start].mean())
+
+
 def split_of(metergram: F32, bpm: float) -> tuple[int, ...]:
     """How a beat at that rate splits, by the peaks of a frame of the metergram."""
     divisions = divisions_of(metergram, bpm)[:2]
