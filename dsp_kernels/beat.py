@@ -7,8 +7,8 @@ from dsp_kernels.jit import F32, F64, kernel
 # The players that are imagined: how far their period wanders in a beat, in seconds, and how loose
 # each beat is, as a share of the jitter. The first is a sequencer.
 WANDERS, LOOSENESS = (0.00001, 0.0015, 0.004), (1 / 9, 1 / 3, 1.0)
-# The share of the prior log odds for a sequencer of each looseness. Loose beats are a person's.
-STEADY_SHARES = (1.0, 2 / 3, 0.0)
+# What a sequencer of each looseness loses in log odds, since loose beats are a person's.
+LOOSE_COSTS = (0.0, 8 / 3, 8.0)
 KEEP = 0.92
 UNHEARD_WEIGHT = 0.0  # of a time that was only expected
 
@@ -28,8 +28,8 @@ def forecast_beat(
     for i in range(len(players)):
         wander, loose = WANDERS[i // len(LOOSENESS)], jitter * LOOSENESS[i % len(LOOSENESS)]
         players[i, 0], players[i, 1], players[i, 2] = _follow(times, weights, wander, slide, loose)
-    for i, share in enumerate(STEADY_SHARES):
-        players[i, 2] += share * steady_log_odds
+    for i, cost in enumerate(LOOSE_COSTS):
+        players[i, 2] += steady_log_odds - cost
     odds = np.exp(players[:, 2] - players[:, 2].max())
     drifts = odds[len(LOOSENESS) :].sum() > odds[: len(LOOSENESS)].sum()
     for i in range(len(players)):

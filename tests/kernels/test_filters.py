@@ -109,7 +109,7 @@ def test_forecast_beat(rng, sway_s):
     players = np.array(
         [kalman(times, weights, wander, 0.018 * x) for wander in wanders for x in beat.LOOSENESS]
     )
-    players[:, 2] *= 1 if sway_s else np.exp(8 * np.array(beat.STEADY_SHARES))
+    players[:, 2] *= 1 if sway_s else np.exp(-np.array(beat.LOOSE_COSTS))
     *forecast, drifts = beat.forecast_beat(times, weights, 0.018, 3.0, 8.0)
     assert drifts == bool(sway_s)
     assert_allclose(forecast, np.average(players[:, :2], 0, players[:, 2]))
@@ -125,6 +125,13 @@ def test_a_slight_drift_is_a_persons_if_the_beats_are_loose(loose_s, drifts):
         for errors_s in rng.normal(0, loose_s, (40, 24))
     ]
     assert np.mean(np.equal(found, drifts)) > 0.8
+
+
+def test_high_odds_for_a_sequencer_turn_the_forecasts_off():
+    beats = np.arange(64)
+    times = 0.5 * beats + 0.05 * np.sin(beats / 4) + np.random.default_rng(0).normal(0, 0.01, 64)
+    drifts = [beat.forecast_beat(times, np.ones(64), 0.018, 4.5, odds)[2] for odds in (8.0, 50.0)]
+    assert drifts == [True, False]
 
 
 def test_measure_bumps(rng):
