@@ -74,7 +74,7 @@ class Tracker:
         Floats have a full scale of 1, and integers that of their type. The config's
         ``tracker.own_channels`` count the block's channels.
         """
-        samples = block if type(block) is np.ndarray else np.asarray(block)
+        samples = np.asarray(block)
         if self._canceller:
             samples = self._canceller.process(as_float32(samples.reshape(-1, channels_of(samples))))
         if samples.dtype is not _FLOAT32 or samples.shape != self._shape:

@@ -24,8 +24,7 @@ class Lulls:
 
     def hear_frame(self, now_s: float, power: float) -> None:
         if power > self._silent_power:
-            if now_s - self._sound_s > LULL_S:
-                self.began_s = now_s - 1 / FRAME_HZ
+            self.began_s = now_s - 1 / FRAME_HZ if self.is_silent(now_s) else self.began_s
             self._sound_s = now_s
 
     def hear_step(self, now_s: float, peak_flux: float) -> None:

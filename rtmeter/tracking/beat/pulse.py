@@ -84,10 +84,10 @@ class PulseFilter:
         odds = 2 ** (settings.tilt * octaves) * np.exp(-settings.narrowness * octaves**2)
         self._usual = self._prompted = odds.astype(np.float32)
         self._is_written = np.zeros(TEMPI, bool)
-        self._rows = np.zeros((5, TEMPI), np.float32)  # as ``_steer`` names them
-        self._heard, self._tempi, self._memory = self._rows[:3]
+        rows = np.zeros((5, TEMPI), np.float32)
+        self._heard, self._tempi, self._memory, self._expected, self._written = rows
         numbers = np.array([*range_of(hints), settings.tempo_weight])
-        held = self._belief, self._prior, self._rows, numbers
+        held = self._belief, self._prior, rows, numbers
         self._steer = bind(_steer, held, float, float, float, float)
         self.forget()
 
@@ -100,8 +100,8 @@ class PulseFilter:
 
     def expect(self, period_s: float) -> None:
         """Favour a tempo that a performer has given, until the hint is dropped."""
-        self._rows[3] = self._favouring(_near(period_s, _HINT_ROWS), self._settings.hint_odds)
-        self._rows[4], self._is_hinted = 0, True
+        self._expected[:] = self._favouring(_near(period_s, _HINT_ROWS), self._settings.hint_odds)
+        self._written[:], self._is_hinted = 0, True
 
     def prompt(self, period_s: float | None, settings: SetlistSettings) -> None:
         """Favour the tempi near a written one, unless there is a hint, and hear octaves as it."""
@@ -143,4 +143,5 @@ class PulseFilter:
         self.agreement = self.belief_in(self.period_s)
 
     def drop_hint(self) -> None:
-        self._rows[3], self._rows[4], self._is_hinted = self._prompted, self._is_written, False
+        self._expected[:], self._written[:] = self._prompted, self._is_written
+        self._is_hinted = False
